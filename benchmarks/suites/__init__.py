@@ -1,0 +1,69 @@
+"""The suites, each with a split to tune on and a split to report."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from benchmarks.case import Case
+from benchmarks.suites import bbob, cec, clusters, mixed, nist
+
+SUITES = ("bbob5", "bbob10", "bbob20", "nist", "clusters", "mixed", "cec")
+SPLITS = ("tune", "report")
+
+# Instances per function for the pairs that are both slow and far behind the best peer.
+FEWER_INSTANCES = {
+    ("bbob20", "differential_evolution"): 1,
+    ("clusters", "dual_annealing"): 2,
+    ("clusters", "differential_evolution"): 1,
+    ("clusters", "bipop_cma"): 1,
+    ("clusters", "arrde"): 2,
+}
+
+
+def load(
+    suite: str, split: str, *, nist_folder: Path | str | None = None, only: str = ""
+) -> list[Case]:
+    """Return the cases of a suite whose names match the regular expression `only`."""
+    if split not in SPLITS:
+        raise ValueError(f"Unknown split {split!r}; choose from {', '.join(SPLITS)}.")
+    match suite:
+        case "bbob5" | "bbob10" | "bbob20":
+            cases = bbob.cases(split, int(suite.removeprefix("bbob")))
+        case "nist":
+            if nist_folder is None:
+                raise ValueError("The nist suite needs the folder that holds NIST's .dat files.")
+            cases = nist.cases(split, Path(nist_folder))
+        case "clusters":
+            cases = clusters.cases(split)
+        case "mixed":
+            cases = mixed.cases(split)
+        case "cec":
+            cases = cec.cases(split)
+        case _:
+            raise ValueError(f"Unknown suite {suite!r}; choose from {', '.join(SUITES)}.")
+    return [case for case in cases if re.search(only, case.name)]
+
+
+def cases_for_peer(
+    peer: str, suite: str, split: str, *, nist_folder: Path | str | None = None, only: str = ""
+) -> list[Case]:
+    """Return the cases that stand for a peer on the functions that `load` selects."""
+    cases = load(suite, split, nist_folder=nist_folder, only=only)
+    if suite in ("nist", "clusters"):
+        # Here the splits differ only in their seeds, and no peer was tuned on either.
+        functions = {case.function for case in cases}
+        every = load(suite, "tune", nist_folder=nist_folder)
+        cases = [case for case in every if case.function in functions]
+    return first_instances(cases, FEWER_INSTANCES.get((suite, peer), len(cases)))
+
+
+def first_instances(cases: Sequence[Case], count: int) -> list[Case]:
+    """Keep the first `count` cases of each function."""
+    seen: Counter[str] = Counter()
+    kept = []
+    for case in cases:
+        seen[case.function] += 1
+        if seen[case.function] <= count:
+            kept.append(case)
+    return kept
