@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# The matrices are small, so more threads only get in each other's way.
+export OMP_NUM_THREADS = 1
+
+.PHONY: demo test bench
+
+demo: $(VENV)/.base
+	$(BIN)/python docs/examples/known_minima.py
+
+test: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n auto
+
+# NIST is the folder of NIST's .dat files; without it that suite is left out.
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.race --split report $(if $(NIST),--nist $(NIST)) $(ARGS)
+
+$(VENV)/.base: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,241 @@
+"""The estimator: it checks the parameters, builds a run and returns the result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+from sklearn.base import BaseEstimator
+
+from ot_anneal import _checks
+from ot_anneal.dynamics import AdaptiveDiffusion
+from ot_anneal.dynamics._protocol import Dynamics
+from ot_anneal.evaluation.batches import Evaluator
+from ot_anneal.local.minima import Minima
+from ot_anneal.problem.objective import Objective
+from ot_anneal.problem.space import Space
+from ot_anneal.problem.stopping import Escaped, Status, Stop
+from ot_anneal.schedules import Adaptive
+from ot_anneal.search.cooling import check_schedule
+from ot_anneal.search.monitor import Monitor
+from ot_anneal.search.plan import Search
+from ot_anneal.search.result import build_result
+from ot_anneal.search.settings import Settings
+from ot_anneal.velocity import ExactTransport
+from ot_anneal.velocity._protocol import Velocity, check_velocity
+
+
+class OTAnnealer(BaseEstimator):
+    """Find a global minimum by simulated annealing that optimal transport steers.
+
+    The constructor says how to search, and `minimize` says what to solve. Whatever is left as
+    None is chosen from the problem, in a way that does not depend on its units.
+
+    Parameters
+    ----------
+    n_particles : int, optional
+        The size of the cloud, and so of each batch in an annealing stage. By default it grows
+        with the number of variables, and from one restart to the next.
+    dynamics : object, optional
+        How particles explore; see `ot_anneal.dynamics`. Default: ``AdaptiveDiffusion()``.
+    velocity : object, optional
+        How the cloud is steered; see `ot_anneal.velocity`. Default: ``ExactTransport()``.
+    schedule : object or callable, optional
+        How to cool; see `ot_anneal.schedules`. A callable gives β(t) for t from 0 to 1.
+        Default: ``Adaptive()``.
+    n_stages : int, optional
+        The stages of one annealing run: 100 by default under a fixed schedule. Under `Adaptive`
+        it is an upper limit, as a run ends once its cloud has frozen.
+    restarts : bool, default=True
+        Keep searching after the first annealing run.
+    polish : bool, default=True
+        Use local searches too. With ``restarts=False`` they only refine the final cloud.
+    max_evals : int, optional
+        The most points at which `fun` is evaluated. While `restarts` is on, all are spent.
+        With neither this nor `max_time`, a run has a cap of 4,000 evaluations for each variable,
+        except that a fixed schedule is always followed to its end once.
+    max_time : float, optional
+        The time limit in seconds. An evaluation in progress is never interrupted.
+    target : float, optional
+        Stop once `fun` is at or below this. With no stop rule, the run ends when restarts agree.
+    random_state : None, int, numpy.random.Generator or numpy.random.RandomState
+        An int makes runs repeatable. NumPy's global generator is never used.
+
+    Attributes
+    ----------
+    result_ : scipy.optimize.OptimizeResult
+        The result of the last `minimize`. After an exception or Ctrl-C it is the best so far.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ot_anneal import OTAnnealer
+    >>> def bumpy(x):
+    ...     return np.sum((x - 1) ** 2 + 3 * (1 - np.cos(2 * np.pi * (x - 1))))
+    >>> result = OTAnnealer(random_state=0).minimize(bumpy, bounds=[(-5, 5)] * 4)
+    >>> result.x.round(4)
+    array([1., 1., 1., 1.])
+    """
+
+    def __init__(
+        self,
+        *,
+        n_particles: int | None = None,
+        dynamics: Dynamics | None = None,
+        velocity: Velocity | None = None,
+        schedule: Adaptive | Callable[[float], float] | None = None,
+        n_stages: int | None = None,
+        restarts: bool = True,
+        polish: bool = True,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    ) -> None:
+        self.n_particles = n_particles
+        self.dynamics = dynamics
+        self.velocity = velocity
+        self.schedule = schedule
+        self.n_stages = n_stages
+        self.restarts = restarts
+        self.polish = polish
+        self.max_evals = max_evals
+        self.max_time = max_time
+        self.target = target
+        self.random_state = random_state
+
+    def minimize(
+        self,
+        fun: Callable[..., Any],
+        x0: ArrayLike | None = None,
+        args: Any = (),
+        *,
+        bounds: Any = None,
+        jac: Callable[..., Any] | bool | None = None,
+        vectorized: bool = False,
+        callback: Callable[[OptimizeResult], Any] | None = None,
+    ) -> OptimizeResult:
+        """Search for the lowest value of `fun`.
+
+        Parameters
+        ----------
+        fun : callable
+            ``fun(x, *args)`` returns a number for `x` of shape (d,), which it may keep or change.
+            NaN and +inf count as worse than any number.
+        x0 : array_like, optional
+            Shape (d,): a first guess, which is evaluated first. Shape (n, d): the starting
+            particles. Where there are no bounds, its size sets the scale of the search.
+        args : tuple, optional
+            Further arguments of `fun` and `jac`.
+        bounds : sequence of (low, high), or scipy.optimize.Bounds, optional
+            A side may be None or infinite, and ``low == high`` pins a variable. One of `x0` and
+            `bounds` is needed.
+        jac : callable or True, optional
+            ``jac(x, *args)`` returns the gradient; True means that `fun` returns
+            ``(value, gradient)``. Without it, differences are used and counted in ``nfev``.
+        vectorized : bool, default=False
+            If true, `fun` takes shape (d, S) and returns (S,), and gradients are (d, S).
+        callback : callable, optional
+            Called after each stage with an `OptimizeResult` that has ``x``, ``fun``, ``nfev``,
+            ``njev``, ``nit``, ``beta``, ``population`` and ``population_energies``. Returning True
+            or raising `StopIteration` ends the run.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            ``x``, ``fun``
+                The best point seen, and the value that `fun` returned there.
+            ``success``, ``status``, ``message``
+                Why the run ended. Spending a budget is a success, unless `target` was missed.
+            ``nfev``, ``njev``, ``nit``
+                The points evaluated, the gradients that the user's code gave, and the stages.
+            ``population``, ``population_energies``
+                The last particles, in the order they were given.
+            ``xl``, ``funl``
+                The distinct minima found, best first.
+            ``history``
+                A dict of arrays with one row for each stage, thinned beyond 2,000 rows.
+
+        Examples
+        --------
+        >>> from ot_anneal import OTAnnealer
+        >>> annealer = OTAnnealer(max_evals=500, random_state=0)
+        >>> result = annealer.minimize(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 10, bounds=[(-2, 2)])
+        >>> result.xl.round(2)
+        array([[-1.01],
+               [ 0.99]])
+        """
+        # A call that fails must not leave an earlier problem's answer behind.
+        vars(self).pop("result_", None)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a callable or None, got {callback!r}.")
+        args = args if isinstance(args, tuple) else (args,)
+        evaluator = Evaluator(fun, jac, args, _checks.flag("vectorized", vectorized))
+        objective = Objective(evaluator, Space(x0, bounds), **self._stop_rules())
+        monitor, minima = Monitor(objective, callback), Minima(objective)
+        search = Search(self._settings(objective.space), monitor, minima, self._generator())
+
+        status, escaped = Status.INTERRUPTED, None
+        try:
+            with np.errstate(all="ignore"):
+                status = search.run()
+        except Stop as stop:
+            capped = stop.status == Status.MAX_EVALS and self.max_evals is None
+            status = Status.DEFAULT_CAP if capped else stop.status
+        except Escaped as carrier:
+            escaped = carrier.exception
+        finally:
+            if objective.nfev:
+                self.result_ = build_result(monitor, minima, status, bool(self.polish))
+        if escaped is not None:
+            raise escaped
+        return self.result_
+
+    def _stop_rules(self) -> dict[str, float]:
+        checks = {"max_evals": _checks.count, "max_time": _checks.positive, "target": _checks.real}
+        return {
+            name: check(name, getattr(self, name))
+            for name, check in checks.items()
+            if getattr(self, name) is not None
+        }
+
+    def _settings(self, space: Space) -> Settings:
+        n_particles = _optional_count("n_particles", self.n_particles)
+        if space.start is not None and space.start.ndim == 2:
+            if n_particles not in (None, len(space.start)):
+                raise ValueError(
+                    f"x0 holds {len(space.start)} particles but n_particles={n_particles}. "
+                    "Leave n_particles out, or make them agree."
+                )
+            n_particles = len(space.start)
+        settings = Settings(
+            dynamics=AdaptiveDiffusion() if self.dynamics is None else self.dynamics,
+            velocity=ExactTransport() if self.velocity is None else self.velocity,
+            schedule=Adaptive(0.4) if self.schedule is None else self.schedule,
+            n_particles=n_particles,
+            n_stages=_optional_count("n_stages", self.n_stages),
+            restarts=_checks.flag("restarts", self.restarts),
+            polish=_checks.flag("polish", self.polish),
+            spend=bool(self._stop_rules()),
+        )
+        _checks.strategy("dynamics", settings.dynamics, "start", "Langevin()")
+        check_velocity(settings.velocity, n_particles or 1)
+        check_schedule(settings.schedule, settings.n_stages)
+        return settings
+
+    def _generator(self) -> np.random.Generator:
+        seed = self.random_state
+        if isinstance(seed, np.random.RandomState):
+            return np.random.default_rng(seed.randint(2**31, size=4))
+        try:
+            return np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                "random_state must be None, a non-negative int, a Generator or a RandomState; "
+                f"got {seed!r}."
+            ) from None
+
+
+def _optional_count(name: str, value: Any) -> int | None:
+    return None if value is None else _checks.count(name, value)

@@ -1,0 +1,63 @@
+"""What the search asks of a dynamics."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ot_anneal._checks import Array
+from ot_anneal.local.minima import Minima
+from ot_anneal.problem.objective import Objective
+from ot_anneal.stage import Cloud, Stage
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What a dynamics is told when an annealing run begins.
+
+    Attributes
+    ----------
+    objective : object
+        Its ``values(x)`` and ``gradients(x)`` take points of shape (n, d) and keep the bounds and
+        the budget. Its ``space`` has ``lower``, ``upper``, ``scale`` and ``reflect(x)``.
+    rng : numpy.random.Generator
+        The run's only source of randomness.
+    restart : int
+        How many annealing runs came before this one.
+    n_particles : int or None
+        The size of the cloud, if the user fixed it.
+    given : ndarray, shape (k, d)
+        Points that the cloud must begin with; often none.
+    minima : object
+        The record of local minima behind ``result.xl``.
+    """
+
+    objective: Objective
+    rng: np.random.Generator
+    restart: int
+    n_particles: int | None
+    given: Array
+    minima: Minima
+
+    def cloud(self, size: int) -> Cloud:
+        """Draw and evaluate starting particles: `size` of them, unless the user fixed the number."""
+        missing = (self.n_particles or size) - len(self.given)
+        x = np.concatenate([self.given, self.objective.space.sample(self.rng, missing)])
+        return Cloud(x, self.objective.values(x))
+
+
+class Mover(Protocol):
+    """The state of one annealing run. It is dropped when the run ends."""
+
+    cloud: Cloud
+
+    def whiten(self, x: Array) -> Array:
+        """Return an affine image of the particles in which distances are meaningful."""
+
+    def move(self, stage: Stage, displacement: Array, jumps: bool) -> None:
+        """Replace `cloud` by the particles at the end of the stage, with their energies."""
+
+
+class Dynamics(Protocol):
+    def start(self, launch: Launch) -> Mover:
+        """Check the parameters, evaluate the starting cloud and return the state of a new run."""

@@ -1,0 +1,72 @@
+"""Turn what the user's functions return into floats, or say what is wrong with it."""
+
+import reprlib
+from typing import Any
+
+from ot_anneal._checks import Array, real_array
+
+
+def _numbers(source: str, returned: Any) -> Array:
+    array = real_array(returned)
+    if array is None:
+        remedy = "Return real numbers, and NaN where there is no value."
+        if returned is None:
+            remedy = "Is its return statement missing?"
+        elif isinstance(returned, tuple) and len(returned) == 2:
+            remedy = "If it returns (value, gradient), pass jac=True."
+        raise TypeError(
+            f"{source} returned {reprlib.repr(returned)} of type {type(returned).__name__}, "
+            f"where real numbers are needed. {remedy}"
+        )
+    return array
+
+
+def one_value(returned: Any) -> float:
+    if isinstance(returned, float):
+        return returned
+    array = _numbers("fun", returned)
+    if array.size != 1:
+        raise ValueError(
+            f"fun must return a scalar, but returned shape {array.shape}. Reduce it to one "
+            "number, such as a sum of squares; if it is (value, gradient), pass jac=True."
+        )
+    return array.item()
+
+
+def many_values(returned: Any, n: int) -> Array:
+    array = _numbers("fun", returned)
+    if array.size != n or array.squeeze().ndim > 1:
+        raise ValueError(
+            f"fun returned shape {array.shape} for {n} points; expected ({n},). "
+            "With vectorized=True each column of its argument is a point: reduce over axis 0."
+        )
+    return array.reshape(n)
+
+
+def one_gradient(returned: Any, d: int) -> Array:
+    array = _numbers("jac", returned)
+    if array.size != d or array.squeeze().ndim > 1:
+        raise ValueError(
+            f"jac gave a gradient of shape {array.shape}; expected ({d},). "
+            "Return one derivative for each variable, in a flat array."
+        )
+    return array.reshape(d)
+
+
+def many_gradients(returned: Any, n: int, d: int) -> Array:
+    array = _numbers("jac", returned)
+    if array.shape != (d, n) and not (1 in (d, n) and array.shape == (d * n,)):
+        raise ValueError(
+            f"jac gave gradients of shape {array.shape} for {n} points; expected ({d}, {n}). "
+            "With vectorized=True return one column for each point."
+        )
+    return array.reshape(d, n).T
+
+
+def pair(returned: Any) -> tuple[Any, Any]:
+    if not isinstance(returned, tuple | list) or len(returned) != 2:
+        raise TypeError(
+            f"With jac=True, fun must return (value, gradient), but it returned "
+            f"{reprlib.repr(returned)}. Return both, or leave jac out."
+        )
+    return returned[0], returned[1]

@@ -1,0 +1,43 @@
+"""Global searches along the axes, which solve separable problems one variable at a time."""
+
+import math
+
+import numpy as np
+
+from ot_anneal._checks import Array
+from ot_anneal.local.line_search import parabola_vertex
+from ot_anneal.problem.objective import Objective
+
+_GRID = 24
+# How many dips of the profile are refined, round by round.
+_REFINED = (4, 3, 2, 1)
+
+
+def search_axis(
+    objective: Objective, x: Array, energy: float, axis: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Return the best point, and its energy, on the line through `x` along one axis."""
+    space = objective.space
+    low, width = space.window(rng)
+    grid = low[axis] + width[axis] * (np.arange(_GRID) + rng.random()) / _GRID
+    profile = {float(x[axis]): energy}
+    pending = grid.clip(space.lower[axis], space.upper[axis]).tolist()
+    for dips in (*_REFINED, 0):
+        pending = [t for t in dict.fromkeys(pending) if t not in profile]
+        points = np.tile(x, (len(pending), 1))
+        points[:, axis] = pending
+        profile.update(zip(pending, objective.values(points).tolist(), strict=True))
+        pending = _dips(sorted(profile.items()), float(x[axis]))[:dips]
+    best = x.copy()
+    best[axis], energy = min(profile.items(), key=lambda item: item[1])
+    return best, energy
+
+
+def _dips(profile: list[tuple[float, float]], known: float) -> list[float]:
+    """Return the estimated bottom of each dip but the `known` one, deepest first."""
+    dips = []
+    for (a, fa), (b, fb), (c, fc) in zip(profile, profile[1:], profile[2:], strict=False):
+        if fa > fb <= fc and b != known:
+            vertex = parabola_vertex(a, fa, b, fb, c, fc)
+            dips.append((fb, (a + b) / 2 if math.isnan(vertex) else vertex))
+    return [vertex for _, vertex in sorted(dips)]

@@ -1,0 +1,1 @@
+"""Internal: the space that is searched, and the objective that guards it."""

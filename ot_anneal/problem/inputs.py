@@ -1,0 +1,83 @@
+"""Read `x0` and `bounds` in the forms that users write them."""
+
+from typing import Any
+
+import numpy as np
+
+from ot_anneal._checks import Array, real_array
+
+
+def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array | None, Array, Array]:
+    """Return the start, shape (d,) or (n, d) or None, and the lower and upper bounds."""
+    if x0 is None and bounds is None:
+        raise ValueError(
+            "Neither x0 nor bounds was given, so the number of variables is unknown. "
+            "Pass bounds=[(low, high), ...], a first guess x0, or both."
+        )
+    start = None if x0 is None else _read_start(x0)
+    if bounds is None:
+        assert start is not None
+        return start, np.full(start.shape[-1], -np.inf), np.full(start.shape[-1], np.inf)
+    lower, upper = _read_bounds(bounds)
+    if start is None:
+        return None, lower, upper
+    d = start.shape[-1]
+    if hasattr(bounds, "lb") and len(lower) == 1:
+        lower, upper = lower.repeat(d), upper.repeat(d)
+    if d != len(lower):
+        raise ValueError(
+            f"x0 has {d} variables (shape {start.shape}) but bounds has {len(lower)}. Give one "
+            "(low, high) pair for each variable; if x0 holds several particles, each is a row."
+        )
+    outside = np.argwhere((start < lower) | (start > upper))
+    if len(outside):
+        where, i = outside[0].tolist(), outside[0][-1]
+        raise ValueError(
+            f"x0{where} = {start[tuple(where)]} is outside its bounds ({lower[i]}, {upper[i]}). "
+            "Move x0 inside, or widen the bounds."
+        )
+    return start, lower, upper
+
+
+def _read_start(x0: Any) -> Array:
+    start = real_array(x0)
+    if start is None:
+        raise TypeError(f"x0 must be an array of real numbers, got {x0!r}.")
+    start = np.atleast_1d(start)
+    if start.ndim > 2 or start.size == 0:
+        raise ValueError(
+            f"x0 has shape {start.shape}; give one point of shape (d,), or particles of shape "
+            "(n, d). To pass bounds, write bounds=..."
+        )
+    if not np.isfinite(start).all():
+        raise ValueError("x0 holds NaN or an infinity. Give finite numbers, or only bounds.")
+    return np.ascontiguousarray(start)
+
+
+def _read_bounds(bounds: Any) -> tuple[Array, Array]:
+    pairs: Array | None
+    try:
+        if hasattr(bounds, "lb"):
+            rows = zip(*np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), strict=True)
+        else:
+            rows = np.asarray(bounds) if hasattr(bounds, "__array__") else bounds
+        pairs = real_array(
+            [(-np.inf if lo is None else lo, np.inf if hi is None else hi) for lo, hi in rows]
+        )
+    except (TypeError, ValueError):
+        pairs = None
+    if pairs is None or pairs.ndim != 2:
+        raise ValueError(
+            "bounds must be a scipy.optimize.Bounds, or one (low, high) pair of numbers for each "
+            f"variable, as in [(0, 1), (-5, None)]; got {bounds!r}."
+        )
+    lower, upper = pairs.T.copy()
+    for wrong, problem in (
+        (np.isnan(pairs).any(axis=1), "holds NaN. Use None or inf for an open side"),
+        (lower > upper, "is reversed. Write it as (low, high)"),
+        ((lower == upper) & np.isinf(lower), "holds no finite number. Write it as (low, high)"),
+    ):
+        if wrong.any():
+            i = wrong.argmax()
+            raise ValueError(f"bounds[{i}] = ({lower[i]}, {upper[i]}) {problem}.")
+    return lower, upper

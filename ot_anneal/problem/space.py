@@ -1,0 +1,109 @@
+"""The free variables: their bounds, their scale, and where to look first."""
+
+from typing import Any
+
+import numpy as np
+
+from ot_anneal._checks import Array
+from ot_anneal.problem.inputs import read_start_and_bounds
+
+# Open sides end here, so that a run that slides away never hands `fun` an infinity.
+_FAR = 1e150
+# Users write 1e20 and the like to mean "no bound".
+_AS_GOOD_AS_OPEN = 1e12
+
+
+class Space:
+    """The box of the variables that are not pinned, in the user's units.
+
+    Attributes
+    ----------
+    d : int
+        The number of free variables.
+    lower, upper : ndarray, shape (d,)
+        Finite bounds.
+    scale : ndarray, shape (d,)
+        The length of the region worth searching, for each variable.
+    start : ndarray, shape (d,) or (n, d), or None
+        The user's first guess or starting particles.
+    """
+
+    def __init__(self, x0: Any, bounds: Any) -> None:
+        start, lower, upper = read_start_and_bounds(x0, bounds)
+        self._template = lower
+        self._free = lower < upper
+        self.d = int(self._free.sum())
+        lower, upper = lower[self._free], upper[self._free]
+        self.start = start = None if start is None else self.free_part(start)
+
+        points = _point_inside(lower, upper) if start is None else start
+        points = np.atleast_2d(points)
+        self._anchor = points.mean(axis=0)
+        reach = _reach(np.abs(points).max(axis=0))
+        far = np.maximum(_FAR, 1e3 * reach.clip(max=1e300))
+        self.lower, self.upper = np.maximum(lower, -far), np.minimum(upper, far)
+        width = self.upper - self.lower
+        self._boxed = (self.lower == lower) & (self.upper == upper)
+        if start is not None:
+            self._boxed &= width < _AS_GOOD_AS_OPEN * reach
+        self.scale = np.where(self._boxed, width, 2 * reach)
+
+    def free_part(self, points: Array) -> Array:
+        """Drop the pinned variables along the last axis."""
+        return points if self.d == len(self._free) else points[..., self._free]
+
+    def embed(self, points: Array) -> Array:
+        """Put the pinned variables back along the last axis."""
+        if self.d == len(self._free):
+            return points
+        whole = np.tile(self._template, (*points.shape[:-1], 1))
+        whole[..., self._free] = points
+        return whole
+
+    def clip(self, points: Array) -> Array:
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def reflect(self, points: Array) -> Array:
+        """Fold points back into the box, as mirrors at its walls would."""
+        clipped = self.clip(points)
+        excess = points - clipped
+        if not excess.any():
+            return points
+        width = self.upper - self.lower
+        depth = np.abs(excess) % (2 * width)
+        return self.clip(clipped - np.sign(excess) * np.minimum(depth, 2 * width - depth))
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        """Draw a Latin hypercube in the box; open variables spread around the start."""
+        strata = rng.random((n, self.d)).argsort(axis=0)
+        unit = (strata + rng.random((n, self.d))) / n
+        low, width = self.window(rng)
+        return self.reflect(low + unit * width)
+
+    def window(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the corner and the sides of a region to search.
+
+        A start says little about how far away the minimum is, so the size varies where open.
+        """
+        if self._boxed.all():
+            return self.lower, self.scale
+        width = np.where(self._boxed, self.scale, self.scale * 10 ** rng.uniform(-0.2, 1))
+        return np.where(self._boxed, self.lower, self._anchor - width / 2), width
+
+
+def _point_inside(lower: Array, upper: Array) -> Array:
+    """Stand in for a missing x0: the point nearest the origin."""
+    return np.clip(0.0, lower, upper)
+
+
+def _reach(size: Array) -> Array:
+    """Guess each variable's scale from the size of its starting value.
+
+    A value that is zero or merely small is likely an accident, and takes the typical size. One
+    that is thousands of times smaller is likely in other units, and keeps its own.
+    """
+    if not size.any():
+        return np.ones_like(size)
+    typical = np.median(size[size > 0])
+    accident = (size > 1e-3 * typical) | (size < 1e-14 * typical)
+    return np.where(accident, np.maximum(size, typical), size)

@@ -1,0 +1,1 @@
+"""Internal: the stage loop, and the restarts and local searches around it."""

@@ -1,0 +1,61 @@
+"""Assemble the `OptimizeResult`."""
+
+import math
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ot_anneal.local.minima import Minima
+from ot_anneal.problem.objective import Objective
+from ot_anneal.problem.stopping import Status
+from ot_anneal.search.monitor import Monitor
+
+_MESSAGES = {
+    Status.FINISHED: "The annealing run finished.",
+    Status.AGREED: "Restarts agree on the minimum.",
+    Status.TARGET: "Reached target={target:g}.",
+    Status.MAX_EVALS: "Spent the budget of max_evals={max_evals} evaluations.",
+    Status.MAX_TIME: "Reached the time limit of max_time={max_time:g} seconds.",
+    Status.DEFAULT_CAP: "Reached the default cap of {max_evals} evaluations. "
+    "Set max_evals to search for longer.",
+    Status.CALLBACK: "The callback stopped the run.",
+    Status.UNBOUNDED: "fun returned -inf, so the problem has no finite minimum. "
+    "Tighten the bounds, or return NaN where fun is not defined.",
+    Status.INTERRUPTED: "The run was interrupted by an exception; this is the best point so far.",
+}
+_ABNORMAL = (Status.CALLBACK, Status.UNBOUNDED, Status.INTERRUPTED)
+# Beyond this distance from the best point, as a share of the scale, a minimum is another one.
+_APART = 1e-3
+
+
+def build_result(monitor: Monitor, minima: Minima, status: Status, polish: bool) -> OptimizeResult:
+    objective = monitor.objective
+    result = monitor.snapshot()
+    result.update(_verdict(objective, status))
+    result.history = monitor.history.columns(objective.nfev, objective.best_value)
+
+    x, energies = [], []
+    if objective.best_energy < math.inf:
+        x, energies = [objective.best_x], [objective.best_energy]
+    for minimum in minima.ranked():
+        if (minimum.polished or not polish) and minima.distances(minimum.x, x[0]) > _APART:
+            x.append(minimum.x)
+            energies.append(minimum.energy)
+    result.xl = objective.space.embed(np.reshape(x, (len(x), objective.space.d)))
+    result.funl = np.array(energies)
+    return result
+
+
+def _verdict(objective: Objective, status: Status) -> dict[str, object]:
+    message = _MESSAGES[status].format_map(vars(objective))
+    success = status not in _ABNORMAL
+    if objective.best_energy == math.inf:
+        message = (
+            f"No finite value was found: fun gave NaN or inf at all {objective.nfev} points. "
+            f"Check fun and the bounds, or give an x0 where it is finite. {message}"
+        )
+        success, status = False, Status.NOTHING_FINITE if success else status
+    elif objective.best_energy > objective.target > -math.inf:
+        message += f" The target of {objective.target:g} was not reached."
+        success = False
+    return {"success": success, "status": int(status), "message": message}

@@ -1,0 +1,82 @@
+"""The records that pass between the stage loop and its strategies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_anneal._checks import Array
+
+
+class Cloud(NamedTuple):
+    """Particles `x`, shape (n, d), and their `energies`, shape (n,)."""
+
+    x: Array
+    energies: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    """What a velocity and a dynamics are told about one stage. Its arrays are read-only.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n, d)
+        The particles, in the user's units. Pinned variables are left out.
+    energies : ndarray, shape (n,)
+        The objective at `x`, with NaN replaced by +inf.
+    weights : ndarray, shape (n,)
+        Each particle's share of the Gibbs law at `next_beta`. They sum to 1.
+    beta, next_beta : float
+        The inverse temperature at the start and at the end of the stage.
+    rng : numpy.random.Generator
+        The run's only source of randomness.
+    whitened : ndarray, shape (n, d)
+        An affine image of `x` in which the dynamics measures distance.
+    beta_at : callable
+        The inverse temperature after a given share, from 0 to 1, of the stage.
+
+    Examples
+    --------
+    A velocity that shifts the whole cloud onto its weighted mean:
+
+    >>> import numpy as np
+    >>> from ot_anneal import OTAnnealer
+    >>> class Shift:
+    ...     def displacement(self, stage):
+    ...         shift = stage.weights @ stage.x - stage.x.mean(axis=0)
+    ...         return np.tile(shift, (len(stage.x), 1))
+    >>> annealer = OTAnnealer(velocity=Shift(), polish=False, random_state=0)
+    >>> annealer.minimize(lambda x: sum((x - 1) ** 2), bounds=[(-5, 5)] * 2).x.round(3)
+    array([1., 1.])
+    """
+
+    x: Array
+    energies: Array
+    weights: Array
+    beta: float
+    next_beta: float
+    rng: np.random.Generator
+    whitened: Array
+    beta_at: Callable[[float], float]
+
+    def __post_init__(self) -> None:
+        for array in (self.x, self.energies, self.weights, self.whitened):
+            array.setflags(write=False)
+
+
+def gibbs_weights(energies: Array, delta_beta: float) -> Array:
+    """Return weights proportional to exp(-delta_beta * energies); +inf gets none."""
+    finite = energies < np.inf
+    if not finite.all():
+        if not finite.any():
+            return np.full(len(energies), 1 / len(energies))
+        weights = np.zeros(len(energies))
+        weights[finite] = gibbs_weights(energies[finite], delta_beta)
+        return weights
+    # Measure from the heaviest particle, whose weight is then exactly 1. Otherwise a large
+    # step can underflow every weight to 0.
+    heaviest = energies.min() if delta_beta >= 0 else energies.max()
+    weights = np.exp(2 * delta_beta * (heaviest / 2 - energies / 2))  # Halves cannot overflow.
+    return weights / weights.sum()

@@ -1,0 +1,76 @@
+"""The optimal transport plan from a uniform cloud to the same cloud reweighted."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ot_anneal._checks import Array
+
+MAX_PARTICLES = 2000
+_MAX_ITERATIONS = 10_000_000
+_OPTIMAL = 1
+# Less mass than this, in particles, is below the solver's own tolerance.
+_NEGLIGIBLE = 1e-13
+
+
+def check_size(n: int) -> None:
+    if n > MAX_PARTICLES:
+        raise ValueError(
+            f"ExactTransport takes at most {MAX_PARTICLES} particles, got {n}: its memory grows "
+            "as n² and its time faster. Use Grouped(ExactTransport(), size) to solve in blocks."
+        )
+
+
+def optimal_plan(x: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the plan for the squared distance, and the indices of the particles that get mass.
+
+    The plan has a row for each particle, summing to 1, and a column for each of those indices.
+    """
+    n = len(x)
+    check_size(n)
+    if not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6):
+        raise ValueError("The transport weights must be non-negative and sum to 1.")
+    targets = (weights > _NEGLIGIBLE / n).nonzero()[0]
+    demand = weights[targets]
+    demand *= n / demand.sum()
+
+    # POT misses the optimum, and reports success, if costs are tiny, huge or NaN.
+    offsets = x - x[0]
+    extent = np.abs(offsets).max()
+    if not extent < np.inf:
+        raise ValueError("The particles to transport must be finite.")
+    offsets /= extent or 1.0
+    cost = cdist(offsets, offsets[targets], "sqeuclidean")
+
+    plan, code = _solver()(np.ones(n), demand, cost)
+    error = max(np.abs(plan.sum(axis=1) - 1).max(), np.abs(plan.sum(axis=0) - demand).max())
+    if code != _OPTIMAL or not error < 1e-6:
+        raise RuntimeError(
+            f"POT failed to solve the transport problem for {n} particles (result code {code}, "
+            f"marginals off by {error:.2g}). Use fewer particles, or smaller blocks with Grouped."
+        )
+    return plan, targets
+
+
+@functools.cache
+def _solver() -> Callable[[Array, Array, Array], tuple[Any, int]]:
+    """Import POT on first use, as that takes over a second."""
+    import ot
+
+    def public(supply: Array, demand: Array, cost: Array) -> tuple[Any, int]:
+        plan, log = ot.emd(supply, demand, cost, numItermax=_MAX_ITERATIONS, log=True)
+        return plan, log["result_code"]
+
+    def direct(supply: Array, demand: Array, cost: Array) -> tuple[Any, int]:
+        plan, *_, code = ot.lp.emd_wrap.emd_c(supply, demand, cost, _MAX_ITERATIONS, 1)
+        return plan, code
+
+    # The direct call saves 150 µs a stage. It is internal to POT, so try it before trusting it.
+    try:
+        plan, code = direct(np.ones(2), np.ones(2), np.eye(2))
+        return direct if code == _OPTIMAL and np.array_equal(plan, 1 - np.eye(2)) else public
+    except (AttributeError, TypeError, ValueError):
+        return public

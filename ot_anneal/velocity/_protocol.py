@@ -1,0 +1,35 @@
+"""What the search asks of a velocity, and the checks on its answers."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from ot_anneal import _checks
+from ot_anneal._checks import Array
+from ot_anneal.stage import Stage
+
+
+class Velocity(Protocol):
+    def displacement(self, stage: Stage) -> Array:
+        """Return the (n, d) movement that carries the uniform cloud to the reweighted one."""
+
+
+def check_velocity(velocity: Any, n_particles: int) -> None:
+    _checks.strategy("velocity", velocity, "displacement", "ExactTransport()")
+    if hasattr(velocity, "check"):
+        velocity.check(n_particles)
+
+
+def displacement_of(velocity: Velocity, stage: Stage) -> Array:
+    displacement = np.asarray(velocity.displacement(stage), dtype=float)
+    if displacement.shape != stage.x.shape:
+        raise ValueError(
+            f"{type(velocity).__name__}.displacement returned shape {displacement.shape}; "
+            f"expected {stage.x.shape}, the shape of stage.x."
+        )
+    if not np.isfinite(displacement).all():
+        raise ValueError(
+            f"{type(velocity).__name__}.displacement returned NaN or an infinity. Return finite "
+            "numbers; stage.energies may hold +inf, while stage.weights is always finite."
+        )
+    return displacement
