@@ -14,7 +14,7 @@ from ot_anneal import OTAnnealer
 from ot_anneal.dynamics import Langevin
 from ot_anneal.problems import iris_clustering, rastrigin
 from ot_anneal.schedules import Linear
-from ot_anneal.velocity import ExactTransport, Grouped, NoControl, Velocity
+from ot_anneal.velocity import ExactTransport, Grouped, NoControl
 
 N_PARTICLES = 2000
 IRIS_PRECISION = 1e-4  # The second-best clustering is 0.027 higher.
@@ -48,7 +48,7 @@ def main() -> None:
     print(solution_table({OURS: Results(cases, {BUDGETS[-1]: hits})}))
 
 
-def _final_energies(velocity: Velocity) -> Array:
+def _final_energies(velocity: Grouped | NoControl) -> Array:
     problem = rastrigin(10)
     starts = np.random.default_rng(0).normal(3, np.sqrt(1 / 20), (N_PARTICLES, 10))
     annealer = OTAnnealer(

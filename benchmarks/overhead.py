@@ -59,7 +59,7 @@ def _comparison(repeats: int) -> str:
     rows = []
     for name, run in runs.items():
         microseconds, width = min(_own_time(run, _sphere, DIMENSION) for _ in range(repeats))
-        rows.append([name, f"{microseconds:.1f}", f"{width:.0f}"])
+        rows.append([name, f"{microseconds:.1f}", f"{width:.1f}"])
     return markdown(["solver", "µs per evaluation", "mean points per call"], rows)
 
 
@@ -91,10 +91,11 @@ def _sphere(x: Array) -> Any:
 
 def _own_time(run: Run, fun: Function, d: int) -> tuple[float, float]:
     """Return the solver's microseconds per evaluation, and its mean batch width."""
-    calls = points = 0
+    calls = points = ndim = 0
 
     def counted(x: Array) -> Any:
-        nonlocal calls, points
+        nonlocal calls, points, ndim
+        ndim = x.ndim
         calls += 1
         points += x.size // d
         return fun(x)
@@ -105,7 +106,7 @@ def _own_time(run: Run, fun: Function, d: int) -> tuple[float, float]:
     n_calls, n_points = calls, points
     # Reading the clock around each call would cost as much as the call, so it is timed apart.
     width = round(n_points / n_calls)
-    typical = np.random.default_rng(0).normal(size=(d, width) if width > 1 else d)
+    typical = np.random.default_rng(0).normal(size=(d, width) if ndim > 1 else d)
     per_call = timeit.timeit(partial(counted, typical), timer=time.process_time, number=5000) / 5000
     return 1e6 * (seconds - n_calls * per_call) / n_points, n_points / n_calls
 

@@ -20,9 +20,12 @@ CUBE = 5.0  # Peers with one step size for all variables see the box as [-CUBE, 
 
 
 def dual_annealing(problem: Problem, budget: int | None, seed: int) -> None:
-    """SciPy's defaults, and the gradient for the local search if there is one."""
+    """SciPy's defaults, and the gradient for the local search if there is one.
+
+    Its steps are in the units of x, so it does far better on NIST's fits with the box rescaled.
+    """
     if problem.jac is not True:
-        optimize.dual_annealing(_value_only(problem), problem.bounds, rng=seed)
+        optimize.dual_annealing(_on_cube(problem), [(-CUBE, CUBE)] * len(problem.bounds), rng=seed)
         return
     split = _SplitGradient(problem.fun)
     # Passing any option discards SciPy's own choice of local search, so it is repeated here.
@@ -116,7 +119,7 @@ class Peer:
 
 
 PEERS = {
-    "dual_annealing": Peer(dual_annealing, "scipy"),
+    "dual_annealing": Peer(dual_annealing, "scipy", revision=2),
     "differential_evolution": Peer(differential_evolution, "scipy"),
     "basinhopping": Peer(basinhopping, "scipy"),
     "bipop_cma": Peer(bipop_cma, "cma"),

@@ -1,6 +1,6 @@
 """Turn hits into the share of targets reached."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -39,25 +39,22 @@ class Results:
     cases: Sequence[Case]
     hits: Mapping[int, Sequence[Array]]
 
-    def by_function(self, budgets: Sequence[float] = BUDGETS) -> dict[str, Array]:
-        """Return each function's mean share at each budget, from the shortest run that spans it."""
-        columns = []
-        for budget in budgets:
-            given = min(given for given in self.hits if given >= budget)
-            columns.append(shares(self.cases, self.hits[given], [budget]))
-        rows = defaultdict(list)
-        for case, row in zip(self.cases, np.hstack(columns), strict=True):
-            rows[case.function].append(row)
-        return {function: np.mean(row, axis=0) for function, row in rows.items()}
-
     def overall(self, suite: Sequence[Case], budgets: Sequence[float] = BUDGETS) -> Array:
         """Return the share at each budget, each function weighing as much as it does in `suite`.
 
-        So a solver that ran fewer instances is still scored on the same mix of functions.
+        So a solver that ran fewer instances is still scored on the same mix of functions. One
+        that plans by its budget gets the score of its best plan: a long run cut short can win.
         """
-        weights = Counter(case.function for case in suite)
-        scores = self.by_function(budgets)
-        return np.average([scores[name] for name in weights], axis=0, weights=[*weights.values()])
+        wanted = Counter(case.function for case in suite)
+        run = Counter(case.function for case in self.cases)
+        weights = [wanted[case.function] / run[case.function] for case in self.cases]
+        plans = [shares(self.cases, hits, budgets) for hits in self.hits.values()]
+        return np.average(plans, axis=1, weights=weights).max(axis=0)
+
+    def by_function(self) -> dict[str, Array]:
+        """Return each function's share at each budget."""
+        one_of_each = {case.function: case for case in self.cases}
+        return {function: self.overall([case]) for function, case in one_of_each.items()}
 
 
 def peer_results(peer: str, cases: Sequence[Case], *, jobs: int = 1) -> Results:

@@ -11,13 +11,22 @@ from benchmarks.suites import bbob, cec, clusters, mixed, nist
 SUITES = ("bbob5", "bbob10", "bbob20", "nist", "clusters", "mixed", "cec")
 SPLITS = ("tune", "report")
 
-# Instances per function for the pairs that are both slow and far behind the best peer.
+# Instances per function where all would take too long. The tables show each solver's runs.
 FEWER_INSTANCES = {
+    # Slow, and far behind the best peer at every budget.
+    ("bbob5", "differential_evolution"): 2,
+    ("bbob10", "differential_evolution"): 2,
     ("bbob20", "differential_evolution"): 1,
+    ("cec", "differential_evolution"): 1,
     ("clusters", "dual_annealing"): 2,
     ("clusters", "differential_evolution"): 1,
     ("clusters", "bipop_cma"): 1,
-    ("clusters", "arrde"): 2,
+    ("clusters", "arrde"): 1,
+    # Contenders, cut for their cost alone.
+    ("bbob20", "dual_annealing"): 2,
+    ("bbob20", "basinhopping"): 2,
+    ("bbob20", "bipop_cma"): 2,
+    ("bbob20", "arrde"): 2,
 }
 
 
