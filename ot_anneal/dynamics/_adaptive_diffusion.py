@@ -23,7 +23,7 @@ class AdaptiveDiffusion(BaseEstimator):
             raise ValueError(f"step must be above 0 and at most 1, got {self.step!r}.")
         memory = 1 - self.step
         d = launch.objective.space.d
-        plan = ["g1", "g3", "d1", "g6", "g12", "d3", "g24"]
+        plan = ["g2", "g8", "d1", "g24"]
         kind = plan[launch.restart % len(plan)]
         size = float(kind[1:])
         if kind[0] == "g":

@@ -34,7 +34,15 @@ class DifferenceMover:
         pool = np.concatenate([x, self.retired])
         gaps = x[rng.permutation(n)] - pool[rng.integers(len(pool), size=n)]
         if 0:
-            pass
+            from scipy.spatial.distance import cdist
+
+            k = max(3, int(0.15 * n))
+            z = (x + displacement) / space.scale
+            near = cdist(z, stage.whitened).argsort(axis=1)
+            i = np.arange(n)
+            a = rng.integers(k, size=n)
+            b = (a + 1 + rng.integers(k - 1, size=n)) % k
+            gaps = np.where(rng.random((n, 1)) < 0, x[near[i, a]] - x[near[i, b]], gaps)
         crossed = rng.random((n, d)) < rates[:, None]
         crossed[np.arange(n), rng.integers(d, size=n)] = True
         trial = x + crossed * lengths[:, None] * (1 * displacement + gaps)
@@ -51,7 +59,7 @@ class DifferenceMover:
         energies = np.where(accepted, energies, stage.energies)
 
         self.size -= self.shrink_per_evaluation * n
-        size = max(round(self.size), 6)
+        size = max(round(self.size), 10)
         if size < n:
             kept = np.sort(energies.argsort(kind="stable")[:size])
             x, energies = x[kept], energies[kept]

@@ -1,5 +1,7 @@
 """Annealing among local minima."""
 
+import math
+
 import numpy as np
 from sklearn.base import BaseEstimator
 
@@ -7,74 +9,122 @@ from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal.dynamics._protocol import Launch, Mover
 from ot_anneal.local.descent import descend
+from ot_anneal.local.progress import Minimum
+from ot_anneal.problem.objective import Objective
 from ot_anneal.stage import Cloud, Stage
+
+_PARTICLES = 4
+# The automatic step, as a share of each variable's scale, and how often it should leave the basin.
+_FIRST_STEP, _ESCAPE_RATE = 0.07, 0.7
+# The share of a kick that follows the valley of the last descent, where the barriers are lowest.
+_ALONG_VALLEY = 0.85
+_SHAKES = 10
 
 
 class Hopping(BaseEstimator):
+    """Particles are local minima: each is displaced, kicked, and descends to a new one.
+
+    A particle keeps the lower of its old and new minimum, so this is a search and not a sampler.
+    Under `Adaptive`, a run ends when hops stop finding a lower minimum.
+
+    Parameters
+    ----------
+    step : float, optional
+        The typical kick to each variable, in the user's units. By default it follows each
+        variable's scale, and is adjusted so that most kicks leave the basin.
+
+    Examples
+    --------
+    >>> from ot_anneal import OTAnnealer
+    >>> from ot_anneal.problems import lennard_jones
+    >>> cluster = lennard_jones(13)
+    >>> annealer = OTAnnealer(dynamics=Hopping(), target=-44.3268, random_state=0)
+    >>> annealer.minimize(cluster.fun, bounds=cluster.bounds, jac=True).success
+    True
+    """
+
     def __init__(self, step: float | None = None) -> None:
         self.step = step
 
     def start(self, launch: Launch) -> Mover:
         """Return the state of a new annealing run."""
-        return _HoppingMover(
-            launch, None if self.step is None else _checks.positive("step", self.step)
-        )
+        step = None if self.step is None else _checks.positive("step", self.step)
+        return HoppingMover(launch, launch.cloud(_PARTICLES), step)
 
 
-class _HoppingMover:
-    def __init__(self, launch: Launch, step: float | None) -> None:
+class HoppingMover:
+    def __init__(self, launch: Launch, starts: Cloud, step: float | None = None) -> None:
         self.objective, self.minima = launch.objective, launch.minima
         space = self.objective.space
         self.automatic = step is None
-        self.step, self.unit = (0.07, space.scale) if step is None else (step, np.ones(space.d))
-        jac = self.objective.has_jac
-        n = launch.n_particles or (1 if jac else 1)
-        x, energies = [], []
-        for i in range(n):
-            if i < len(launch.given):
-                x.append(launch.given[i])
-                energies.append(self.objective.values(x[-1][None])[0])
-                continue
-            c = space.sample(launch.rng, 1 if jac else 2 * space.d)
-            if launch.rng.random() < 0:
-                c = np.where(space.lower == 0, space.upper * 10 ** (-4 * c / space.upper), c)
-            e = self.objective.values(c)
-            x.append(c[e.argmin()])
-            energies.append(e.min())
-        self.cloud = self._settle(np.array(x), np.array(energies), None, 0.0)
-        self.patience = 1.0 * space.d if jac else 1
-        self.idle = 0
+        self.step = _FIRST_STEP if step is None else step
+        self.unit = space.scale if step is None else np.ones(space.d)
+        if self.objective.has_jac:
+            found = descend(self.objective, _shake(self.objective, starts.x))
+        else:
+            found = descend(self.objective, *starts)
+        self._hold(self._record(found))
+        # With a gradient a hop is about d times cheaper, so that many more may fail.
+        self.patience = 1.0 * space.d if self.objective.has_jac else 2
+        self.failures = 0
+        # A descent that heads for within this much of where it left is not followed down.
         self.margin = 0.0
-        self.finished = self.patience == 0
+
+    @property
+    def finished(self) -> bool:
+        return self.failures >= self.patience
 
     def whiten(self, x: Array) -> Array:
         return x / self.unit
 
     def move(self, stage: Stage, displacement: Array, jumps: bool) -> None:
-        kicks = self.step * self.unit * stage.rng.standard_normal(stage.x.shape)
+        kicks = np.array([self._kick(particle, stage.rng) for particle in self.particles])
         starts = self.objective.space.reflect(stage.x + displacement + kicks)
-        found = self._settle(starts, None, stage.energies.tolist(), self.margin)
-        change = np.abs(found.energies - stage.energies)
-        moved = self.minima.distances(found.x, stage.x) > 0.1 * self.minima.distances(
-            starts, stage.x
-        )
-        escaped = moved & (change > self.margin + 1e-9 * np.abs(stage.energies))
-        gaps = change[escaped & (change < np.inf)]
-        if len(gaps):
-            self.margin = 0.01 * gaps.min()
-        if self.automatic:
-            self.step = min(0.5, self.step * np.exp(0.2 * (0.7 - escaped.mean())))
-        accepted = found.energies < stage.energies
-        record = found.energies[escaped].min(initial=np.inf) < stage.energies.min()
-        self.idle = 0 if record else self.idle + 1
-        self.finished = self.idle >= self.patience
-        self.cloud = Cloud(
-            np.where(accepted[:, None], found.x, stage.x),
-            np.minimum(found.energies, stage.energies),
-        )
+        if self.objective.has_jac:
+            starts = _shake(self.objective, starts)
+        rivals = stage.energies.tolist()
+        found = self._record(descend(self.objective, starts, rivals=rivals, margin=self.margin))
 
-    def _settle(self, starts, energies, rivals, margin) -> Cloud:
-        found = descend(self.objective, starts, energies, rivals, margin)
+        energies = np.array([minimum.energy for minimum in found])
+        changes = np.abs(energies - stage.energies)
+        escaped = changes > self.margin + 1e-9 * np.abs(stage.energies)
+        self.margin = 0.01 * min(changes[escaped & (changes < np.inf)], default=100 * self.margin)
+        if self.automatic:
+            self.step = min(0.5, self.step * math.exp(0.2 * (_ESCAPE_RATE - escaped.mean())))
+        record = energies[escaped].min(initial=np.inf) < stage.energies.min()
+        self.failures = 0 if record else self.failures + 1
+        pairs = zip(self.particles, found, strict=True)
+        self._hold([min(pair, key=lambda minimum: minimum.energy) for pair in pairs])
+
+    def _kick(self, particle: Minimum, rng: np.random.Generator) -> Array:
+        kick = rng.standard_normal(len(particle.x))
+        if particle.valley is not None:
+            along = rng.standard_normal(len(particle.valley)).dot(particle.valley) / self.unit
+            size = math.sqrt(along.dot(along) / len(along))
+            if 0 < size < math.inf:
+                kick += _ALONG_VALLEY * (along / size - kick)
+        return self.step * self.unit * kick
+
+    def _record(self, found: list[Minimum]) -> list[Minimum]:
         for minimum in found:
             self.minima.add(minimum)
-        return Cloud(np.array([m.x for m in found]), np.array([m.energy for m in found]))
+        return found
+
+    def _hold(self, particles: list[Minimum]) -> None:
+        self.particles = particles
+        self.cloud = Cloud(
+            np.array([p.x for p in particles]), np.array([p.energy for p in particles])
+        )
+
+
+def _shake(objective: Objective, x: Array) -> Array:
+    """Take a few shrinking steps against the sign of the gradient, with momentum.
+
+    They leave all the steep walls that a kick lands on at once, and step over shallow wells.
+    """
+    step, momentum = 0.03 * objective.space.scale, np.zeros(x.shape)
+    for _ in range(_SHAKES):
+        gradients = objective.gradients(x)
+        momentum = momentum / 2 + step * ((gradients < 0).astype(float) - (gradients > 0))
+        x, step = objective.space.clip(x + momentum), 0.8 * step
+    return x

@@ -11,8 +11,10 @@ from ot_anneal.local.progress import Minimum, Pace
 from ot_anneal.local.tasks import Task
 from ot_anneal.problem.space import Space
 
-# Gains below this share of the energy are rounding.
-_RESOLUTION = 1e-14
+# The rounding error in an energy, as a share of it.
+_ROUNDING = 1e-15
+# Curvatures cost a second probe, so they are measured in one iteration out of this many.
+_CALIBRATION_PERIOD = 6
 
 
 def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) -> Task[Minimum]:
@@ -20,45 +22,41 @@ def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) ->
         return Minimum(x, energy, polished=False)
     frame = Frame(space)
     frame.respect_walls(x)
-    slopes = frame.rescale(*(yield from frame.calibrate(x, energy, math.inf)), first=True)
-    since_calibration = 0
-    gain = float(slopes.dot(slopes))
+    slopes, curvatures = yield from frame.calibrate(x, energy, math.inf)
+    slopes = slopes * frame.rescale(slopes, curvatures, first=True)
+    since_calibration, gain = 0, math.inf
     for _ in range(200 + 20 * space.d):
         step = np.where(frame.one_way & (slopes > 0), 0.0, -slopes)
         expected = float(step.dot(step))
-        if expected <= _RESOLUTION * abs(energy):
-            break
         direction = step.dot(frame.directions)
         reach = float((np.abs(direction) / space.scale).max())
-        if not 1e-16 < reach < math.inf:
-            break
-        length, new_x, new_energy = yield from search_line(
+        if (
+            expected <= max(10 * _ROUNDING * abs(energy), pace.negligible())
+            or not 1e-20 < reach < math.inf
+        ):
+            return Minimum(x, energy, polished=True, valley=frame.directions)
+        length, x, lower = yield from search_line(
             space, x, energy, direction, -expected, min(1.0, LONGEST_STEP / reach)
         )
         if not length and since_calibration == 0:
-            break
-        gain = energy - new_energy if length else min(gain, expected)
-        x, energy = new_x, new_energy
+            return Minimum(x, energy, polished=True, valley=frame.directions)
+        gain, energy = energy - lower if length else min(gain, expected), lower
         if pace.hopeless(energy):
-            return Minimum(x, energy, polished=False)
-        turned = frame.respect_walls(x)
-        since_calibration += 1
-        curvatures = None
-        if not length or since_calibration >= 5:
-            since_calibration = 0
-            probe = math.sqrt(max(1e-4 * gain, 1e-10 * abs(energy)))
-            new_slopes, curvatures = yield from frame.calibrate(x, energy, probe)
+            break
+
+        # A probe of length h changes the energy by about h², which must stand clear of rounding
+        # and yet be small next to the gain. After a failed step, suspect noise and probe wider.
+        turned, step = frame.respect_walls(x), length * step
+        change = max(1e-11 * gain, _ROUNDING * abs(energy))
+        since_calibration = (since_calibration + 1) % _CALIBRATION_PERIOD if length else 0
+        if since_calibration:
+            new_slopes = yield from frame.slopes(x, energy, math.sqrt(change))
         else:
-            probe = math.sqrt(max(1e-9 * gain, 1e-14 * abs(energy)))
-            new_slopes = yield from frame.slopes(x, energy, probe)
-        step = length * step
-        if curvatures is not None:
-            rescaled = frame.rescale(new_slopes, curvatures, first=False)
-            factors = np.where(new_slopes != 0, rescaled / new_slopes, 1.0)
-            step, slopes, new_slopes = step / factors, slopes * factors, rescaled
+            probe = math.sqrt(1e3 * change if length else max(1e3 * change, 1e-3 * gain))
+            new_slopes, curvatures = yield from frame.calibrate(x, energy, probe)
+            factors = frame.rescale(new_slopes, curvatures, first=False)
+            step, slopes, new_slopes = step / factors, slopes * factors, new_slopes * factors
         if length and not turned:
-            new_slopes = frame.update(step, slopes, new_slopes)
-            if 1:
-                new_slopes = frame.turn_to(step, new_slopes)
+            new_slopes = frame.turn_to(step, frame.update(step, slopes, new_slopes))
         slopes = new_slopes
-    return Minimum(x, energy, polished=True)
+    return Minimum(x, energy, polished=False, valley=frame.directions)

@@ -9,10 +9,10 @@ from ot_anneal.local.progress import Minimum, Pace
 from ot_anneal.local.tasks import Task
 from ot_anneal.problem.space import Space
 
-_MEMORY = 20
+_MEMORY = 30
 _RESOLUTION = 1e-15
 # A share of each variable's scale. A longer step would throw the point out of its basin.
-_LONGEST_STEP = 0.1
+_LONGEST_STEP = 0.03
 
 
 class _Memory:
@@ -36,6 +36,11 @@ class _Memory:
         self.inverse[:, k] = self.inverse.dot(self.steps.dot(change)) / -bend
         self.inverse[k, k] = 1 / bend
         self.count, self.scale = self.count + 1, bend / change.dot(change)
+
+    def headings(self) -> Array:
+        """Return the remembered steps, at unit length."""
+        steps = self.steps[: self.count]
+        return steps / np.linalg.norm(steps, axis=1, keepdims=True)
 
     def newton_step(self, gradient: Array) -> Array:
         first = self.inverse.dot(self.steps.dot(gradient))
@@ -77,5 +82,5 @@ def descend_by_gradient(space: Space, x: Array, pace: Pace) -> Task[Minimum]:
         memory.add((new_x - x) / space.scale, np.where(held, 0.0, new_gradient - gradient))
         x, energy, gradient = new_x, float(reply[0]), new_gradient
         if pace.hopeless(energy):
-            return Minimum(x, energy, polished=False)
-    return Minimum(x, energy, polished=True)
+            return Minimum(x, energy, polished=False, valley=memory.headings() * space.scale)
+    return Minimum(x, energy, polished=True, valley=memory.headings() * space.scale)

@@ -14,7 +14,7 @@ from ot_anneal.local.tasks import Task
 from ot_anneal.problem.space import Space
 
 # Shares of a variable's scale.
-LONGEST_STEP = 0.2
+LONGEST_STEP = 0.1
 _LONGEST_PROBE = 1e-4
 # Relative to the size of x, so that rounding does not bend the probe.
 _SHORTEST_PROBE = 1e-12
@@ -35,7 +35,7 @@ class Frame:
         if outside.any():
             offsets[outside] *= -1
             probes = x + offsets[:, None] * self.directions
-        slopes = ((yield probes) - energy) / offsets
+        slopes = ((yield probes) - energy) / offsets - 0.5 * offsets
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
     def calibrate(self, x: Array, energy: float, length: float) -> Task[tuple[Array, Array]]:
@@ -58,16 +58,16 @@ class Frame:
         return slopes, curvatures
 
     def rescale(self, slopes: Array, curvatures: Array, first: bool) -> Array:
-        """Give each direction unit curvature, or a step of limited length; return the slopes."""
+        """Give each direction unit curvature, or a step of limited length; return the factors."""
         curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) * self._reach() / LONGEST_STEP)
         flat = curvatures == 0
         if flat.any():
             curvatures[flat] = np.median(curvatures[~flat]) if first and not flat.all() else 1.0
         factors = curvatures**-0.5
         if not first:
-            factors = np.minimum(factors, 10)
+            factors = np.minimum(factors, 100)
         self.directions *= factors[:, None]
-        return slopes * factors
+        return factors
 
     def update(self, step: Array, slopes: Array, new_slopes: Array) -> Array:
         """Make the BFGS update in product form; return `new_slopes` in the new frame."""

@@ -18,6 +18,7 @@ _WAYPOINTS = np.array([[0.02], [0.382]])
 class Minima:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
+        self.depth = 0.0
         self._found: list[Minimum] = []
         self._x = np.empty((0, objective.space.d))
 
@@ -31,10 +32,26 @@ class Minima:
     def distances(self, x: Array, others: Array) -> Array:
         return (np.abs(others - x) / self._objective.space.scale).max(axis=-1)
 
+    def ties(self) -> int:
+        """Count the polished minima that are as low as the best point."""
+        best = self._objective.best_energy
+        level = best + max(1e-9 * abs(best), 1e-10 * self.depth)
+        return sum(minimum.polished and minimum.energy <= level for minimum in self._found)
+
+    def drains_into_one(self, x: Array, energy: float) -> bool:
+        """Say whether the way from `x` to the nearest minimum seems to be all downhill."""
+        if not self._found or energy == math.inf:
+            return False
+        offsets = (self._x - x) / self._objective.space.scale
+        nearest = self._found[(offsets * offsets).sum(axis=1).argmin()]
+        between = self._objective.values(x + np.array([[0.1], [0.55]]) * (nearest.x - x))
+        return bool(energy >= between[0] >= between[1] >= nearest.energy)
+
     def add(self, minimum: Minimum) -> None:
         """Record a minimum, or merge it with the nearest one if that is in the same basin."""
         if not minimum.energy < math.inf:
             return
+        minimum = minimum._replace(valley=None)
         k = int(self.distances(minimum.x, self._x).argmin()) if self._found else None
         if k is not None and self._share_a_basin(minimum, self._found[k]):
             minimum = min(minimum, self._found[k], key=lambda m: (m.energy, not m.polished))

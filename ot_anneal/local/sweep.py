@@ -8,7 +8,7 @@ from ot_anneal._checks import Array
 from ot_anneal.local.line_search import parabola_vertex
 from ot_anneal.problem.objective import Objective
 
-_GRID = 24
+_GRID = 20
 # How many dips of the profile are refined, round by round.
 _REFINED = (4, 3, 2, 1)
 
@@ -17,17 +17,26 @@ def search_axis(
     objective: Objective, x: Array, energy: float, axis: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """Return the best point, and its energy, on the line through `x` along one axis."""
-    space = objective.space
-    low, width = space.window(rng)
-    grid = low[axis] + width[axis] * (np.arange(_GRID) + rng.random()) / _GRID
-    profile = {float(x[axis]): energy}
-    pending = grid.clip(space.lower[axis], space.upper[axis]).tolist()
-    for dips in (*_REFINED, 0):
-        pending = [t for t in dict.fromkeys(pending) if t not in profile]
-        points = np.tile(x, (len(pending), 1))
-        points[:, axis] = pending
-        profile.update(zip(pending, objective.values(points).tolist(), strict=True))
-        pending = _dips(sorted(profile.items()), float(x[axis]))[:dips]
+    space, known = objective.space, float(x[axis])
+    profile = {known: energy}
+
+    def measure(places: Array) -> None:
+        inside = places.clip(space.lower[axis], space.upper[axis]).tolist()
+        new = [place for place in dict.fromkeys(inside) if place not in profile]
+        points = np.tile(x, (len(new), 1))
+        points[:, axis] = new
+        profile.update(zip(new, objective.values(points).tolist(), strict=True))
+
+    low, width = (side[axis] for side in space.window(rng))
+    measure(low + width * (np.arange(_GRID) + rng.random()) / _GRID)
+    # Wells narrower than the grid are likeliest to be deep near the best point.
+    zoom = width * 10 ** rng.uniform(-1.5, -0.6)
+    measure(
+        min(profile, key=profile.__getitem__)
+        + zoom * ((np.arange(_GRID) + rng.random()) / _GRID - 0.5)
+    )
+    for dips in _REFINED:
+        measure(np.array(_dips(sorted(profile.items()), known)[:dips]))
     best = x.copy()
     best[axis], energy = min(profile.items(), key=lambda item: item[1])
     return best, energy

@@ -22,6 +22,8 @@ class Space:
         The number of free variables.
     lower, upper : ndarray, shape (d,)
         Finite bounds.
+    boxed : ndarray of bool, shape (d,)
+        The variables whose bounds mark out the region to search.
     scale : ndarray, shape (d,)
         The length of the region worth searching, for each variable.
     start : ndarray, shape (d,) or (n, d), or None
@@ -43,10 +45,10 @@ class Space:
         far = np.maximum(_FAR, 1e3 * reach.clip(max=1e300))
         self.lower, self.upper = np.maximum(lower, -far), np.minimum(upper, far)
         width = self.upper - self.lower
-        self._boxed = (self.lower == lower) & (self.upper == upper)
+        self.boxed = (self.lower == lower) & (self.upper == upper)
         if start is not None:
-            self._boxed &= width < _AS_GOOD_AS_OPEN * reach
-        self.scale = np.where(self._boxed, width, 2 * reach)
+            self.boxed &= width < _AS_GOOD_AS_OPEN * reach
+        self.scale = np.where(self.boxed, width, 2 * reach)
 
     def free_part(self, points: Array) -> Array:
         """Drop the pinned variables along the last axis."""
@@ -85,10 +87,10 @@ class Space:
 
         A start says little about how far away the minimum is, so the size varies where open.
         """
-        if self._boxed.all():
+        if self.boxed.all():
             return self.lower, self.scale
-        width = np.where(self._boxed, self.scale, self.scale * 10 ** rng.uniform(-0.2, 1))
-        return np.where(self._boxed, self.lower, self._anchor - width / 2), width
+        width = np.where(self.boxed, self.scale, self.scale * 10 ** rng.uniform(-0.2, 1))
+        return np.where(self.boxed, self.lower, self._anchor - width / 2), width
 
 
 def _point_inside(lower: Array, upper: Array) -> Array:

@@ -65,17 +65,22 @@ class Search:
 
     def _restarts(self) -> Iterator[None]:
         objective, polisher, polish = self.objective, self.polisher, self.settings.polish
-        share = 4 if objective.has_jac else 0.3
+        share = 4 if objective.has_jac else 0.2
         for restart in count():
             begun = objective.nfev
             mover = self._start(restart)
             if restart == 0:
                 agreement = Agreement(mover.cloud.energies)
+                self.minima.depth = agreement._ordinary - mover.cloud.energies.min()
             best = _best_of(mover.cloud)
             for k, _ in enumerate(self._anneal(mover), start=1):
                 if mover.cloud.energies.min() < best.energies[0]:
                     best = _best_of(mover.cloud)
                 yield
+                if polish and k in () and (hasattr(mover, "retired") or 0):
+                    polisher.starts.offer(mover.cloud)
+                    polisher.fruitful = True
+                    yield from polisher.hop(100 * objective.space.d)
                 if polish and restart == 0 and k == 3:
                     yield from self._opening()
                     begun = objective.nfev
@@ -90,8 +95,10 @@ class Search:
             if not self.settings.spend and agreement.reached(objective.best_energy, seen):
                 return
             if polish:
-                f = 1
+                f = 2
                 won = polisher.best_hop < outcome - 1e-9 * abs(outcome)
+                if self.minima.ties() > 1 and 1:
+                    share, won = 8, True
                 share = min(8, share * f) if won else max(0.15, share / f)
                 yield from polisher.hop(share * spent)
                 polisher.descend_from_best()
@@ -100,11 +107,11 @@ class Search:
     def _opening(self) -> Iterator[None]:
         """Cheap local searches that settle most easy problems before the cloud has cooled."""
         objective, polisher = self.objective, self.polisher
-        polisher.descend_from_best()
         if self.guess is not None:
             polisher.descend(self.guess)
         if objective.has_jac:
-            yield from polisher.hop(100 * objective.space.d)
+            yield from polisher.hop(200 * objective.space.d)
+        polisher.descend_from_best()
         if 1:
             yield from polisher.sweep()
         yield from polisher.hop(30 * objective.space.d)
