@@ -16,7 +16,7 @@ from ot_anneal.problems import iris_clustering, rastrigin
 from ot_anneal.schedules import Linear
 from ot_anneal.velocity import ExactTransport, Grouped, NoControl
 
-N_PARTICLES = 2000
+N_PARTICLES = 10_000  # The paper's 2,000 groups of five.
 IRIS_PRECISION = 1e-4  # The second-best clustering is 0.027 higher.
 
 

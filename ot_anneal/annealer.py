@@ -53,7 +53,7 @@ class OTAnnealer(BaseEstimator):
         Use local searches too. With ``restarts=False`` they only refine the final cloud.
     max_evals : int, optional
         The most points at which `fun` is evaluated. While `restarts` is on, all are spent.
-        With neither this nor `max_time`, a run has a cap of 4,000 evaluations for each variable,
+        With neither this nor `max_time`, a run has a cap of 2,500 evaluations for each variable,
         except that a fixed schedule is always followed to its end once.
     max_time : float, optional
         The time limit in seconds. An evaluation in progress is never interrupted.
@@ -167,7 +167,7 @@ class OTAnnealer(BaseEstimator):
                [ 0.99]])
         """
         # A call that fails must not leave an earlier problem's answer behind.
-        vars(self).pop("result_", None)
+        self.__dict__.pop("result_", None)
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a callable or None, got {callback!r}.")
         args = args if isinstance(args, tuple) else (args,)
@@ -212,7 +212,7 @@ class OTAnnealer(BaseEstimator):
         settings = Settings(
             dynamics=AdaptiveDiffusion() if self.dynamics is None else self.dynamics,
             velocity=ExactTransport() if self.velocity is None else self.velocity,
-            schedule=Adaptive(0.4) if self.schedule is None else self.schedule,
+            schedule=Adaptive() if self.schedule is None else self.schedule,
             n_particles=n_particles,
             n_stages=_optional_count("n_stages", self.n_stages),
             restarts=_checks.flag("restarts", self.restarts),

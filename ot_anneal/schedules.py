@@ -15,6 +15,8 @@ from ot_anneal._checks import Array
 
 __all__ = ["Adaptive", "Exponential", "Linear", "Logarithmic", "Polynomial", "UnitSpeed"]
 
+_POWERS = np.array([[-1.0], [-2.0]])
+
 
 class Adaptive(BaseEstimator):
     """Cool as fast as the particles allow, whatever the units of the objective.
@@ -23,7 +25,7 @@ class Adaptive(BaseEstimator):
 
     Parameters
     ----------
-    ess : float, default=0.3
+    ess : float, default=0.4
         The effective sample size as a share of the particles. Lower cools faster.
 
     Examples
@@ -36,7 +38,7 @@ class Adaptive(BaseEstimator):
     3.0
     """
 
-    def __init__(self, ess: float = 0.3) -> None:
+    def __init__(self, ess: float = 0.4) -> None:
         self.ess = ess
 
     def check(self) -> None:
@@ -63,16 +65,17 @@ class Adaptive(BaseEstimator):
 def _solve_for_size(gaps: Array, wanted: float) -> float:
     """Find the step at which exp(-step * gaps) has the wanted effective size, to 0.5%."""
     low, high, step = 0.0, math.inf, 2.0
+    exponents, terms = _POWERS * gaps, np.ones((len(gaps), 2))
+    terms[:, 1] = gaps
     for _ in range(60):
-        weights = np.exp(-step * gaps)
-        moments = weights * gaps
-        total, squares = float(weights.sum()), float(weights.dot(weights))
+        # The sums of w and of w², each plain and times the gap.
+        (total, moment), (squares, square_moment) = np.exp(step * exponents).dot(terms).tolist()
         excess = math.log(total * total / squares / wanted)
         if abs(excess) < 0.005:
             break
         low, high = (step, high) if excess > 0 else (low, step)
         # Newton's method in log(step), kept inside the bracket.
-        slope = 2 * step * (float(moments.dot(weights)) / squares - float(moments.sum()) / total)
+        slope = 2 * step * (square_moment / squares - moment / total)
         step *= math.exp(max(-3.0, min(3.0, excess / max(-slope, 1e-12))))
         if not low < step < high:
             step = math.sqrt(low * high)

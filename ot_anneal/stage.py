@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, SupportsIndex
 
 import numpy as np
 
@@ -14,6 +14,14 @@ class Cloud(NamedTuple):
 
     x: Array
     energies: Array
+
+    def only(self, i: SupportsIndex) -> "Cloud":
+        """Return the cloud of particle `i` alone."""
+        return Cloud(self.x[i][None], self.energies[i][None])
+
+    def best(self) -> "Cloud":
+        """Return the cloud of the lowest particle alone."""
+        return self.only(self.energies.argmin())
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +76,8 @@ class Stage:
 
 def gibbs_weights(energies: Array, delta_beta: float) -> Array:
     """Return weights proportional to exp(-delta_beta * energies); +inf gets none."""
-    finite = energies < np.inf
-    if not finite.all():
+    if energies.max() == np.inf:
+        finite = energies < np.inf
         if not finite.any():
             return np.full(len(energies), 1 / len(energies))
         weights = np.zeros(len(energies))

@@ -22,11 +22,6 @@ FEWER_INSTANCES = {
     ("clusters", "differential_evolution"): 1,
     ("clusters", "bipop_cma"): 1,
     ("clusters", "arrde"): 1,
-    # Contenders, cut for their cost alone.
-    ("bbob20", "dual_annealing"): 2,
-    ("bbob20", "basinhopping"): 2,
-    ("bbob20", "bipop_cma"): 2,
-    ("bbob20", "arrde"): 2,
 }
 
 

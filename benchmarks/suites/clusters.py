@@ -5,8 +5,9 @@ from functools import partial
 from benchmarks.case import Case
 from ot_anneal.problems import lennard_jones
 
-SIZES = (13, 19, 26, 38)
-SEEDS = {"tune": range(1, 11), "report": range(11, 21)}
+# The time to a solution varies as much as its mean, so sizes that are cheap get many runs.
+RUNS = {13: 40, 19: 40, 26: 40, 38: 10}
+FIRST_SEED = {"tune": 1, "report": 51}
 PRECISION = 1e-4  # Far below the gap to the second-best structure at each size.
 
 
@@ -22,6 +23,6 @@ def cases(split: str) -> list[Case]:
             precisions=(PRECISION,),
             confined=False,
         )
-        for n_atoms in SIZES
-        for instance in SEEDS[split]
+        for n_atoms, runs in RUNS.items()
+        for instance in range(FIRST_SEED[split], FIRST_SEED[split] + runs)
     ]

@@ -1,4 +1,4 @@
-"""The default dynamics."""
+"""The default dynamics: which corrector each annealing run uses, and with how many particles."""
 
 import math
 
@@ -9,26 +9,52 @@ from ot_anneal.dynamics._differences import DifferenceMover
 from ot_anneal.dynamics._gaussian import GaussianMover
 from ot_anneal.dynamics._protocol import Launch, Mover
 
-# The transport plan's cost for each particle grows with their number.
+# Successive clouds, in multiples of the usual population of CMA-ES. A larger one sees more of the
+# landscape's overall shape, and a small one comes round again for its luck.
+_SIZES = (2, 8, 16, 24, 32)
+# Beyond this the transport plan would cost more than all else in a stage.
 _MOST_PARTICLES = 256
 
 
 class AdaptiveDiffusion(BaseEstimator):
-    def __init__(self, step: float = 0.6) -> None:
+    """Gradient-free noise that learns its own size and shape. One evaluation a particle and stage.
+
+    Each particle is displaced and then takes an Ornstein-Uhlenbeck step about the cloud's mean, in
+    a metric learnt as in CMA-ES. Two restarts in five use another corrector instead, which adds
+    the difference between two particles and keeps only the moves that go down.
+
+    Both are heuristics for finding minima: they do not sample the Gibbs law.
+
+    Parameters
+    ----------
+    step : float, default=0.7
+        The share of a particle's offset from the mean that the Ornstein-Uhlenbeck step forgets,
+        above 0 and at most 1. At 1, only the mean of the displacements matters.
+
+    Examples
+    --------
+    >>> from ot_anneal import OTAnnealer
+    >>> annealer = OTAnnealer(dynamics=AdaptiveDiffusion(step=0.5), polish=False, random_state=0)
+    >>> annealer.minimize(lambda x: max(abs(x - 1)), bounds=[(-5, 5)] * 2).x.round(3)
+    array([1., 1.])
+    """
+
+    def __init__(self, step: float = 0.7) -> None:
         self.step = step
 
     def start(self, launch: Launch) -> Mover:
         """Return the state of a new annealing run."""
         if _checks.positive("step", self.step) > 1:
             raise ValueError(f"step must be above 0 and at most 1, got {self.step!r}.")
-        memory = 1 - self.step
-        d = launch.objective.space.d
-        plan = ["g2", "g8", "d1", "g24"]
-        kind = plan[launch.restart % len(plan)]
-        size = float(kind[1:])
-        if kind[0] == "g":
-            n = min(int(size * (4 + int(3 * math.log(d)))), _MOST_PARTICLES)
-            return GaussianMover(launch.objective, launch.cloud(n), memory)
-        n = min(int(8 * d * size**0.5), _MOST_PARTICLES)
-        evaluations = None if launch.n_particles else 600 * d * size
-        return DifferenceMover(launch.objective, launch.cloud(n), evaluations)
+        d, restart = launch.objective.space.d, launch.restart
+        if _uses_differences(restart):
+            # Each such run is longer than the last. A cloud that the user sized does not shrink.
+            n = min(int(max(8 * d, 16) * math.sqrt(restart - 1)), _MOST_PARTICLES)
+            evaluations = math.inf if launch.n_particles else 600 * d * (restart - 1)
+            return DifferenceMover(launch.objective, launch.cloud(n), evaluations)
+        n = min(_SIZES[restart % len(_SIZES)] * (4 + int(3 * math.log(d))), _MOST_PARTICLES)
+        return GaussianMover(launch.objective, launch.cloud(n), memory=1 - self.step)
+
+
+def _uses_differences(restart: int) -> bool:
+    return restart % len(_SIZES) in (2, 4)

@@ -1,7 +1,6 @@
 """The Gaussian corrector: an Ornstein-Uhlenbeck step about the transported cloud.
 
-The metric and the step size are learnt by the rules of CMA-ES, with the constants of Hansen,
-"The CMA Evolution Strategy: A Tutorial" (arXiv 1604.00772).
+The metric and the step size are learnt by the rules of CMA-ES (Hansen, arXiv 1604.00772).
 """
 
 import math
@@ -14,99 +13,93 @@ from ot_anneal.problem.objective import Objective
 from ot_anneal.stage import Cloud, Stage
 
 
+class _Rates:
+    """The learning rates of CMA-ES for n particles in d variables."""
+
+    def __init__(self, n: int, d: int, speed: float) -> None:
+        ranks = math.log((max(n, 2) + 1) / 2) - np.log(np.arange(1, n + 1))
+        good, bad = np.maximum(ranks, 0), np.minimum(ranks, 0)
+        good /= good.sum()
+        mass = 1 / good.dot(good)
+        self.sigma = (mass + 2) / (d + mass + 5)
+        self.damping = 1 + self.sigma + 2 * max(0, math.sqrt((mass - 1) / (d + 1)) - 1)
+        self.path = (4 + mass / d) / (d + 4 + 2 * mass / d)
+        one = min(0.5, speed * 2 / ((d + 1.3) ** 2 + mass))
+        # 2.8 where CMA-ES has 2: on short budgets a quicker metric is worth its noise.
+        many = min(0.9 - one, speed * 2.8 * (mass - 1.75 + 1 / mass) / ((d + 2) ** 2 + mass))
+        if bad.any():
+            bad *= min(1 + one / many, (1 - one - many) / (d * many)) / -bad.sum()
+        # One weight for each particle from best to worst, and the last for the path.
+        self.weights = np.append(many * (good + bad), one)
+        self.negative = slice(int(np.count_nonzero(good)), n)
+        self.keep = 1 - float(self.weights.sum())
+
+
 class GaussianMover:
+    """The cloud is centre + length * y, where y has the covariance that `metric` holds."""
+
     def __init__(self, objective: Objective, cloud: Cloud, memory: float) -> None:
         self.objective, self.cloud, self.memory = objective, cloud, memory
         n, d = cloud.x.shape
+        scale = objective.space.scale
         self.centre = cloud.x.mean(axis=0)
-        self.unit = objective.space.scale
-        spread = math.sqrt((((cloud.x - self.centre) / self.unit) ** 2).mean())
-        self.sigma = spread or 0.1
+        self.length = scale * (math.sqrt((((cloud.x - self.centre) / scale) ** 2).mean()) or 0.1)
         self.metric = new_metric(d)
+        self.rates = _Rates(n, d, self.metric.speed)
         self.path, self.white_path = np.zeros(d), np.zeros(d)
-        self.normal_length = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
-        self._set_rates(n, d)
-
-    def _set_rates(self, n: int, d: int) -> None:
-        ranks = math.log((max(n, 2) + 1) / 2) - np.log(np.arange(1, n + 1))
-        good = np.maximum(ranks, 0) / np.maximum(ranks, 0).sum()
-        mass = 1 / good.dot(good)
-        self.sigma_rate = (mass + 2) / (d + mass + 5)
-        self.damping = 1 * (1 + self.sigma_rate + 2 * max(0, math.sqrt((mass - 1) / (d + 1)) - 1))
-        self.path_rate = (4 + mass / d) / (d + 4 + 2 * mass / d)
-        speed = self.metric.speed
-        self.rank_one = min(0.5, 1 * speed * 2 / ((d + 1.3) ** 2 + mass))
-        rank_many = 1 * speed * 2 * (mass - 1.75 + 1 / mass) / ((d + 2) ** 2 + mass)
-        rank_many = min(0.9 - self.rank_one, rank_many)
-        bad = np.minimum(ranks, 0)
-        if bad.any():
-            limit = (1 - self.rank_one - rank_many) / (d * rank_many)
-            bad *= 1 * min(1 + self.rank_one / rank_many, limit) / -bad.sum()
-        self.rank_weights = rank_many * (good + bad)
-        self.good = good
-        self.n_good = int(np.count_nonzero(good))
-        self.keep = 1 - self.rank_one - float(self.rank_weights.sum())
 
     def whiten(self, x: Array) -> Array:
-        self.y = (x - self.centre) / (self.sigma * self.unit)
-        self.z = self.metric.whiten(self.y)
-        return self.z
+        return self.metric.whiten((x - self.centre) / self.length)
 
     def move(self, stage: Stage, displacement: Array, jumps: bool) -> None:
-        n, d = stage.x.shape
-        length = self.sigma * self.unit
-        carried = self.y + displacement / length
-        shift = carried.sum(axis=0) / n
-        carried -= shift
-        self.centre = self.objective.space.clip(self.centre + shift * length)
-        self._learn(stage, shift)
+        space = self.objective.space
+        y = (stage.x - self.centre) / self.length
+        carried = y + displacement / self.length
+        shift = carried.sum(axis=0) / len(y)
+        self.centre = space.clip(self.centre + shift * self.length)
+        # Scaled to be standard normal in the metric if the weights carry no information.
+        self._follow(shift / math.sqrt(stage.weights.dot(stage.weights)))
+        self._learn_metric(stage, y)
 
-        memory = self.memory
-        if 2:
-            white = self.metric.whiten(carried)
-            if 2 == 1:
-                carried /= math.sqrt((white * white).sum() / (n * d)) or 1.0
-            else:
-                carried /= np.sqrt((white * white).sum(axis=1, keepdims=True) / d) + 1e-300
-        if 1:
-            half = stage.rng.standard_normal(((n + 1) // 2, d))
-            z = np.concatenate([half, -half])[:n]
-        else:
-            z = stage.rng.standard_normal((n, d))
-        if 0:
-            for i in range(0, n, d):
-                b = z[i : i + d]
-                q, r = np.linalg.qr(b.T)
-                z[i : i + d] = (q * np.sign(np.diag(r))).T * np.linalg.norm(b, axis=1)[:, None]
-        noise = self.metric.colour(z)
-        offsets = memory * carried + math.sqrt(1 - memory**2) * noise
-        x = self.centre + offsets * (self.sigma * self.unit)
-        x = self.objective.space.clip(x) if 0 else self.objective.space.reflect(x)
+        kept = self._restore_spread(carried - shift)
+        fresh = self.metric.colour(_mirrored_normals(stage.rng, *y.shape))
+        offsets = self.memory * kept + math.sqrt(1 - self.memory**2) * fresh
+        x = space.reflect(self.centre + offsets * self.length)
         self.cloud = Cloud(x, self.objective.values(x))
 
-    def _learn(self, stage: Stage, shift: Array) -> None:
-        d = len(shift)
-        # Scaled so that it is standard normal when the weights carry no information.
-        step = shift / math.sqrt(stage.weights.dot(stage.weights))
-        white = self.metric.whiten(step)
-        excess = min(1.0, 2 * (self.normal_length + 1) / (math.sqrt(white.dot(white)) or 1.0))
-        rate = self.sigma_rate
-        self.white_path = (1 - rate) * self.white_path + excess * math.sqrt(
-            rate * (2 - rate)
-        ) * white
-        ratio = math.sqrt(self.white_path.dot(self.white_path)) / self.normal_length
-        self.sigma = min(self.sigma * math.exp(min(1, rate / self.damping * (ratio - 1))), 1e100)
-        rate = self.path_rate
-        self.path *= 1 - rate
-        if ratio < 1.4 + 2 / (d + 1):
-            self.path += excess * math.sqrt(rate * (2 - rate)) * step
+    def _restore_spread(self, offsets: Array) -> Array:
+        """Undo the shrinking that comes from moving particles to means of others."""
+        white = self.metric.whiten(offsets)
+        return offsets / np.sqrt((white * white).sum(axis=1) / white.shape[1] + 1e-12)[:, None]
 
-        order = stage.energies.argsort(kind="stable")
-        weights = self.rank_weights.copy()
-        lengths = (self.z * self.z).sum(axis=1)[order] + 1e-300
-        weights[self.n_good :] *= d / lengths[self.n_good :]
-        self.metric.learn(
-            self.keep,
-            np.concatenate([self.y[order], self.path[None]]),
-            np.append(weights, self.rank_one),
-        )
+    def _follow(self, step: Array) -> None:
+        """Lengthen the steps if the centre keeps its heading, and shorten them if it dithers."""
+        d, rates = len(step), self.rates
+        by_chance = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
+        white = self.metric.whiten(step)
+        # A user's velocity may move the cloud much further than its own spread.
+        cap = min(1.0, 2 * (by_chance + 1) / (math.sqrt(white.dot(white)) or 1.0))
+        self.white_path = _blend(self.white_path, white, rates.sigma, cap)
+        ratio = math.sqrt(self.white_path.dot(self.white_path)) / by_chance
+        self.path = _blend(self.path, step, rates.path, cap * (ratio < 1.4 + 2 / (d + 1)))
+        length = self.length * math.exp(min(1, rates.sigma / rates.damping * (ratio - 1)))
+        # A fixed schedule may go on long after the cloud has frozen, or has run away.
+        self.length = np.minimum(np.maximum(length, 1e-290), 1e290)
+
+    def _learn_metric(self, stage: Stage, y: Array) -> None:
+        order, negative = stage.energies.argsort(kind="stable"), self.rates.negative
+        worst = stage.whitened[order[negative]]
+        weights = self.rates.weights.copy()
+        # Bad steps count at a standard length, which keeps the covariance positive.
+        weights[negative] *= y.shape[1] / ((worst * worst).sum(axis=1) + 1e-12)
+        self.metric.learn(self.rates.keep, np.concatenate([y[order], self.path[None]]), weights)
+
+
+def _blend(path: Array, step: Array, rate: float, gain: float) -> Array:
+    return (1 - rate) * path + gain * math.sqrt(rate * (2 - rate)) * step
+
+
+def _mirrored_normals(rng: np.random.Generator, n: int, d: int) -> Array:
+    """Draw in opposite pairs, so that the noise does not move the cloud's mean."""
+    half = rng.standard_normal(((n + 1) // 2, d))
+    return np.concatenate([half, -half])[:n]

@@ -9,6 +9,7 @@ from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal.dynamics._protocol import Launch, Mover
 from ot_anneal.local.descent import descend
+from ot_anneal.local.minima import Minima
 from ot_anneal.local.progress import Minimum
 from ot_anneal.problem.objective import Objective
 from ot_anneal.stage import Cloud, Stage
@@ -49,23 +50,25 @@ class Hopping(BaseEstimator):
     def start(self, launch: Launch) -> Mover:
         """Return the state of a new annealing run."""
         step = None if self.step is None else _checks.positive("step", self.step)
-        return HoppingMover(launch, launch.cloud(_PARTICLES), step)
+        return HoppingMover(launch.objective, launch.minima, launch.cloud(_PARTICLES), step)
 
 
 class HoppingMover:
-    def __init__(self, launch: Launch, starts: Cloud, step: float | None = None) -> None:
-        self.objective, self.minima = launch.objective, launch.minima
+    def __init__(
+        self, objective: Objective, minima: Minima, starts: Cloud, step: float | None = None
+    ) -> None:
+        self.objective, self.minima = objective, minima
         space = self.objective.space
         self.automatic = step is None
         self.step = _FIRST_STEP if step is None else step
         self.unit = space.scale if step is None else np.ones(space.d)
         if self.objective.has_jac:
-            found = descend(self.objective, _shake(self.objective, starts.x))
+            found = descend(self.objective, _shake(self.objective, starts.x, self.step * self.unit))
         else:
             found = descend(self.objective, *starts)
         self._hold(self._record(found))
         # With a gradient a hop is about d times cheaper, so that many more may fail.
-        self.patience = 1.0 * space.d if self.objective.has_jac else 2
+        self.patience = max(space.d, 2) if self.objective.has_jac else 2
         self.failures = 0
         # A descent that heads for within this much of where it left is not followed down.
         self.margin = 0.0
@@ -81,7 +84,7 @@ class HoppingMover:
         kicks = np.array([self._kick(particle, stage.rng) for particle in self.particles])
         starts = self.objective.space.reflect(stage.x + displacement + kicks)
         if self.objective.has_jac:
-            starts = _shake(self.objective, starts)
+            starts = _shake(self.objective, starts, self.step * self.unit)
         rivals = stage.energies.tolist()
         found = self._record(descend(self.objective, starts, rivals=rivals, margin=self.margin))
 
@@ -117,12 +120,12 @@ class HoppingMover:
         )
 
 
-def _shake(objective: Objective, x: Array) -> Array:
+def _shake(objective: Objective, x: Array, kick: Array) -> Array:
     """Take a few shrinking steps against the sign of the gradient, with momentum.
 
     They leave all the steep walls that a kick lands on at once, and step over shallow wells.
     """
-    step, momentum = 0.03 * objective.space.scale, np.zeros(x.shape)
+    step, momentum = 0.4 * kick, np.zeros(x.shape)
     for _ in range(_SHAKES):
         gradients = objective.gradients(x)
         momentum = momentum / 2 + step * ((gradients < 0).astype(float) - (gradients > 0))

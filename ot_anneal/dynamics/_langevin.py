@@ -96,7 +96,7 @@ class _LangevinMover:
         if diverged.any() and not self.warned:
             self.warned = True
             warnings.warn(
-                f"{diverged.sum()} of {len(x)} particles diverged under Langevin(step={self.step:g}) "
+                f"{diverged.sum()} of {len(x)} particles diverged at step={self.step:g} "
                 "and were put back where the stage began. Use a smaller step.",
                 RuntimeWarning,
                 stacklevel=1,

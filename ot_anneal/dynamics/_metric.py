@@ -24,7 +24,8 @@ class DiagonalMetric:
     def learn(self, keep: float, y: Array, weights: Array) -> None:
         """Replace the covariance C by keep·C + Σ w y yᵀ."""
         variances = self.deviations**2
-        self.deviations = np.sqrt(np.maximum(keep * variances + weights.dot(y * y), variances / 4))
+        variances = np.maximum(keep * variances + weights.dot(y * y), variances / 4)
+        self.deviations = np.sqrt(variances.clip(1e-200, 1e200))
 
 
 class FullMetric:
@@ -50,7 +51,7 @@ class FullMetric:
             return
         self.unseen = 0
         factor, failed = lapack.dpotrf(self.covariance)
-        if failed or not np.isfinite(factor).all():
+        if failed or not 1e-100 < factor[-1, -1] < 1e100:
             self.covariance = self.factor.T.dot(self.factor)
         else:
             self.factor, self.inverse = factor, lapack.dtrtri(factor)[0]

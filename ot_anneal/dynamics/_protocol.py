@@ -40,14 +40,17 @@ class Launch:
     minima: Minima
 
     def cloud(self, size: int) -> Cloud:
-        """Draw and evaluate starting particles: `size` of them, unless the user fixed the number."""
+        """Draw and evaluate starting particles: `size`, unless the user fixed the number."""
         missing = (self.n_particles or size) - len(self.given)
         x = np.concatenate([self.given, self.objective.space.sample(self.rng, missing)])
         return Cloud(x, self.objective.values(x))
 
 
 class Mover(Protocol):
-    """The state of one annealing run. It is dropped when the run ends."""
+    """The state of one annealing run. It is dropped when the run ends.
+
+    If it has a `finished` attribute, that decides when a run under `Adaptive` is over.
+    """
 
     cloud: Cloud
 

@@ -1,6 +1,7 @@
 """Evaluate a batch of points, one at a time or in one vectorized call."""
 
-from collections.abc import Callable
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ class Evaluator:
         self.fun, self.jac, self.args, self.vectorized = fun, jac, args, vectorized
 
     def values(
-        self, points: Array, values: list[float], gradients: list[Array], late: Callable[[], bool]
+        self, points: Array, values: list[float], gradients: list[Array], deadline: float
     ) -> None:
-        """Call `fun` until `late()`. With jac=True, `gradients` is filled too."""
+        """Call `fun` until the `deadline`. With jac=True, `gradients` is filled too."""
         n, d = points.shape
         fun, args = self.fun, self.args
         if self.vectorized:
@@ -46,19 +47,19 @@ class Evaluator:
             if self.jac is True:
                 returned, gradient = returns.pair(returned)
                 gradients.append(returns.one_gradient(gradient, d))
-            values.append(returns.one_value(returned))
-            if late():
+            values.append(returned if isinstance(returned, float) else returns.one_value(returned))
+            if deadline < math.inf and time.monotonic() >= deadline:
                 return
 
-    def gradients(self, points: Array, gradients: list[Array], late: Callable[[], bool]) -> None:
-        """Call a separate `jac` until `late()`."""
+    def gradients(self, points: Array, gradients: list[Array], deadline: float) -> None:
+        """Call a separate `jac` until the `deadline`."""
         n, d = points.shape
         if self.vectorized:
             gradients.extend(returns.many_gradients(self.jac(_columns(points), *self.args), n, d))
             return
         for point in points:
             gradients.append(returns.one_gradient(self.jac(point.copy(), *self.args), d))
-            if late():
+            if deadline < math.inf and time.monotonic() >= deadline:
                 return
 
 

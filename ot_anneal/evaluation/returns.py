@@ -22,8 +22,6 @@ def _numbers(source: str, returned: Any) -> Array:
 
 
 def one_value(returned: Any) -> float:
-    if isinstance(returned, float):
-        return returned
     array = _numbers("fun", returned)
     if array.size != 1:
         raise ValueError(

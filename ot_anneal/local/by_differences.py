@@ -41,7 +41,8 @@ def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) ->
         if not length and since_calibration == 0:
             return Minimum(x, energy, polished=True, valley=frame.directions)
         gain, energy = energy - lower if length else min(gain, expected), lower
-        if pace.hopeless(energy):
+        pace.note(energy)
+        if pace.hopeless():
             break
 
         # A probe of length h changes the energy by about h², which must stand clear of rounding

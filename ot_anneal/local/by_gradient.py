@@ -81,6 +81,7 @@ def descend_by_gradient(space: Space, x: Array, pace: Pace) -> Task[Minimum]:
         new_gradient = reply[1:] * space.scale
         memory.add((new_x - x) / space.scale, np.where(held, 0.0, new_gradient - gradient))
         x, energy, gradient = new_x, float(reply[0]), new_gradient
-        if pace.hopeless(energy):
+        pace.note(energy)
+        if pace.hopeless():
             return Minimum(x, energy, polished=False, valley=memory.headings() * space.scale)
     return Minimum(x, energy, polished=True, valley=memory.headings() * space.scale)

@@ -8,6 +8,7 @@ ruins differences along the axes (Powell, 1987; Coope, 1989).
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal.local.tasks import Task
@@ -35,6 +36,7 @@ class Frame:
         if outside.any():
             offsets[outside] *= -1
             probes = x + offsets[:, None] * self.directions
+        # At unit curvature, a one-sided difference is off by half its length.
         slopes = ((yield probes) - energy) / offsets - 0.5 * offsets
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
@@ -111,7 +113,7 @@ class Frame:
                     2 * column / column.dot(column), column @ self.directions
                 )
                 self.directions[:, i] = 0.0
-            turned |= (
+            turned |= bool(
                 self.directions[k, i] * inward <= 0 or np.count_nonzero(self.directions[k]) > 1
             )
             self.directions[k] = 0.0
@@ -127,5 +129,5 @@ class Frame:
         shortest, longest = _SHORTEST_PROBE / relative, _LONGEST_PROBE / self._reach()
         return np.maximum(np.minimum(length, longest), shortest)
 
-    def _outside(self, probes: Array) -> Array:
+    def _outside(self, probes: Array) -> NDArray[np.bool_]:
         return ((probes < self.space.lower) | (probes > self.space.upper)).any(axis=1)

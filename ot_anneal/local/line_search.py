@@ -19,7 +19,7 @@ def search_line(
     best = 0.0, x, energy
     for _ in range(_MAX_TRIALS):
         point = space.clip(x + length * direction)
-        if (point == best[1]).all() or not np.isfinite(point).all():
+        if not np.count_nonzero(point != best[1]):
             break
         value = float((yield point[None])[0])
         if value < best[2]:

@@ -11,14 +11,15 @@ from ot_anneal.problem.objective import Objective
 _GRID = 20
 # How many dips of the profile are refined, round by round.
 _REFINED = (4, 3, 2, 1)
+# A shorter move than this, as a share of the scale, is only a refinement.
+_ANOTHER_WELL = 0.005
 
 
-def search_axis(
-    objective: Objective, x: Array, energy: float, axis: int, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """Return the best point, and its energy, on the line through `x` along one axis."""
-    space, known = objective.space, float(x[axis])
-    profile = {known: energy}
+def search_axis(objective: Objective, axis: int, rng: np.random.Generator) -> bool:
+    """Search the line through the best point along one axis; say if it found a deeper well."""
+    space, x = objective.space, objective.best_x
+    known = float(x[axis])
+    profile = {known: objective.best_energy}
 
     def measure(places: Array) -> None:
         inside = places.clip(space.lower[axis], space.upper[axis]).tolist()
@@ -27,19 +28,17 @@ def search_axis(
         points[:, axis] = new
         profile.update(zip(new, objective.values(points).tolist(), strict=True))
 
+    def grid() -> Array:
+        return (np.arange(_GRID) + rng.random()) / _GRID
+
     low, width = (side[axis] for side in space.window(rng))
-    measure(low + width * (np.arange(_GRID) + rng.random()) / _GRID)
+    measure(low + width * grid())
     # Wells narrower than the grid are likeliest to be deep near the best point.
     zoom = width * 10 ** rng.uniform(-1.5, -0.6)
-    measure(
-        min(profile, key=profile.__getitem__)
-        + zoom * ((np.arange(_GRID) + rng.random()) / _GRID - 0.5)
-    )
+    measure(objective.best_x[axis] + zoom * (grid() - 0.5))
     for dips in _REFINED:
         measure(np.array(_dips(sorted(profile.items()), known)[:dips]))
-    best = x.copy()
-    best[axis], energy = min(profile.items(), key=lambda item: item[1])
-    return best, energy
+    return bool(abs(objective.best_x[axis] - known) > _ANOTHER_WELL * space.scale[axis])
 
 
 def _dips(profile: list[tuple[float, float]], known: float) -> list[float]:

@@ -56,6 +56,7 @@ def _read_start(x0: Any) -> Array:
 
 def _read_bounds(bounds: Any) -> tuple[Array, Array]:
     pairs: Array | None
+    rows: Any
     try:
         if hasattr(bounds, "lb"):
             rows = zip(*np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), strict=True)

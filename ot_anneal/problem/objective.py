@@ -39,6 +39,7 @@ class Objective:
         self.user_errors = np.geterr()
         self._evaluator = evaluator
         self._started = time.monotonic()
+        self._deadline = self._started + max_time
 
     def values(self, x: Array) -> Array:
         """Return the energies at `x`."""
@@ -52,7 +53,7 @@ class Objective:
         points = self.space.embed(self._admit(x))
         try:
             with np.errstate(**self.user_errors):
-                self._evaluator.gradients(points, gradients, self._late)
+                self._evaluator.gradients(points, gradients, self._deadline)
         except StopIteration as exception:
             raise Escaped(exception) from None
         finally:
@@ -83,10 +84,10 @@ class Objective:
         return max(self.nfev / self.max_evals, (time.monotonic() - self._started) / self.max_time)
 
     def _late(self) -> bool:
-        return time.monotonic() - self._started >= self.max_time
+        return time.monotonic() >= self._deadline
 
     def _admit(self, x: Array) -> Array:
-        if np.isnan(x).any():
+        if np.count_nonzero(np.isnan(x)):
             raise FloatingPointError(
                 "The dynamics proposed a point with NaN in it, which fun never sees. If the "
                 "dynamics is your own, make it return finite particles."
@@ -103,7 +104,7 @@ class Objective:
         values: list[float] = []
         try:
             with np.errstate(**self.user_errors):
-                self._evaluator.values(self.space.embed(points), values, gradients, self._late)
+                self._evaluator.values(self.space.embed(points), values, gradients, self._deadline)
         except StopIteration as exception:
             raise Escaped(exception) from None
         finally:

@@ -40,7 +40,7 @@ class Space:
 
         points = _point_inside(lower, upper) if start is None else start
         points = np.atleast_2d(points)
-        self._anchor = points.mean(axis=0)
+        self._origin = self._anchor = points.mean(axis=0)
         reach = _reach(np.abs(points).max(axis=0))
         far = np.maximum(_FAR, 1e3 * reach.clip(max=1e300))
         self.lower, self.upper = np.maximum(lower, -far), np.minimum(upper, far)
@@ -62,6 +62,16 @@ class Space:
         whole[..., self._free] = points
         return whole
 
+    def follow(self, best: Array) -> None:
+        """Where bounds are open, centre the search on `best` and widen it to reach the start."""
+        self._anchor = best
+        distance = np.abs(best - self._origin)
+        self.scale = np.where(self.boxed, self.scale, np.maximum(self.scale, 2 * distance))
+
+    def distance(self, x: Array, others: Array) -> Array:
+        """Return the largest difference in any variable, as a share of its scale."""
+        return (np.abs(others - x) / self.scale).max(axis=-1, initial=0.0)
+
     def clip(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
@@ -69,7 +79,7 @@ class Space:
         """Fold points back into the box, as mirrors at its walls would."""
         clipped = self.clip(points)
         excess = points - clipped
-        if not excess.any():
+        if not np.count_nonzero(excess):
             return points
         width = self.upper - self.lower
         depth = np.abs(excess) % (2 * width)

@@ -29,7 +29,7 @@ class Stop(BaseException):
 
 
 class Escaped(BaseException):
-    """Carries a `StopIteration` of the user's past generators, which would make it another error."""
+    """Carries a `StopIteration` of the user's past generators, which would change its type."""
 
     def __init__(self, exception: StopIteration) -> None:
         self.exception = exception

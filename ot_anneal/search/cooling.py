@@ -13,6 +13,10 @@ from ot_anneal.problem.objective import Objective
 from ot_anneal.stage import Cloud
 
 _DEFAULT_STAGES = 100
+# The stages over which the spread of energies is measured.
+_WINDOW = 8
+# A run that trails the best point by this many times its spread is given up.
+_LEAD = 30
 
 
 class Step(NamedTuple):
@@ -78,16 +82,16 @@ class AdaptiveCooling:
 
     def __init__(self, schedule: Any, n_stages: int | None, objective: Objective) -> None:
         self.schedule, self.objective = schedule, objective
-        self.stages_left = n_stages or math.inf
+        self.most_stages = n_stages or math.inf
         self.beta = 0.0
-        self.lowest: deque[float] = deque(maxlen=8)
-        self.records = [math.inf, math.inf]
+        self.lowest: deque[float] = deque(maxlen=_WINDOW)
+        self.best_lowest = self.best_middle = math.inf
         self.stages = self.last_record = 0
 
     def next_step(self, mover: Mover) -> Step | None:
         cloud = mover.cloud
         over = mover.finished if hasattr(mover, "finished") else self._is_over(cloud)
-        if over or self.stages == self.stages_left:
+        if over or self.stages == self.most_stages:
             return None
         self.stages += 1
         increment = self.schedule.increment(cloud.energies)
@@ -97,23 +101,25 @@ class AdaptiveCooling:
         return Step(beta, increment, lambda share: beta + share * increment)
 
     def _is_over(self, cloud: Cloud) -> bool:
-        n, d = cloud.x.shape
         ordered = np.sort(cloud.energies)
-        lowest, middle = float(ordered[0]), float(ordered[n // 2])
-        for i, level in enumerate((lowest, middle)):
-            if level < self.records[i]:
-                self.records[i], self.last_record = level, self.stages
-        if self.stages - self.last_record > 20 + 30 * d / n:
-            return True
+        lowest, middle = float(ordered[0]), float(ordered[len(ordered) // 2])
+        if lowest < self.best_lowest or middle < self.best_middle:
+            self.best_lowest = min(lowest, self.best_lowest)
+            self.best_middle = min(middle, self.best_middle)
+            self.last_record = self.stages
         self.lowest.append(lowest)
-        if len(self.lowest) != self.lowest.maxlen:
+        if len(self.lowest) < _WINDOW:
             return False
+        n, d = cloud.x.shape
         spread = max(middle, *self.lowest) - min(self.lowest)
-        if spread <= 1e-13 * abs(lowest):
-            return True
-        if 30 * spread < self.records[0] - self.objective.best_energy:
-            return True
-        if self.stages % 8:
-            return False
-        space = self.objective.space
-        return bool((np.ptp(cloud.x, axis=0) < 1e-13 * space.scale).all()) and n > 1
+        stalled = self.stages - self.last_record > 20 + 30 * d / n
+        frozen = spread <= 1e-13 * abs(lowest)
+        outrun = _LEAD * spread < self.best_lowest - self.objective.best_energy
+        return (
+            stalled or frozen or outrun or (self.stages % _WINDOW == 0 and self._collapsed(cloud))
+        )
+
+    def _collapsed(self, cloud: Cloud) -> bool:
+        """Near an energy of zero the spread never looks small, so the cloud's size decides."""
+        sizes = np.ptp(cloud.x, axis=0)
+        return len(cloud.x) > 1 and bool((sizes < 1e-13 * self.objective.space.scale).all())

@@ -1,27 +1,29 @@
 """How the evaluations are shared between annealing runs and local searches."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import count
 
 import numpy as np
 
-from ot_anneal._checks import Array
 from ot_anneal.dynamics._protocol import Launch, Mover
 from ot_anneal.local.minima import Minima
 from ot_anneal.local.progress import Minimum
 from ot_anneal.problem.stopping import Status
-from ot_anneal.search.agreement import Agreement
 from ot_anneal.search.basins import leaders
 from ot_anneal.search.cooling import is_adaptive, new_cooling
+from ot_anneal.search.levels import Levels
 from ot_anneal.search.loop import anneal
 from ot_anneal.search.monitor import Monitor
 from ot_anneal.search.polishing import Polisher
 from ot_anneal.search.settings import Settings
 from ot_anneal.stage import Cloud
 
-CAP_PER_VARIABLE = 4000
-# Without a budget, this many of the best minima are polished at the end.
+_CAP_PER_VARIABLE = 2500
+# Hopping's evaluations for each one spent on annealing: the least, the most, and when there are
+# several equal minima to collect.
+_LEAST_SHARE, _MOST_SHARE, _COLLECTING_SHARE = 0.15, 3.0, 8.0
+# When no budget sets the limit, this many of the best minima are polished at the end.
 _POLISHED = 10
 
 
@@ -37,104 +39,99 @@ class Search:
     ) -> None:
         self.settings, self.monitor, self.minima, self.rng = settings, monitor, minima, rng
         self.objective = monitor.objective
-        self.polisher = Polisher(monitor, minima, settings.velocity, rng)
 
     def run(self) -> Status:
         """Search until done; a stop rule raises `Stop` instead."""
-        settings = self.settings
-        if self.objective.space.d == 0:
-            self.objective.values(np.empty((1, 0)))
+        settings, objective = self.settings, self.objective
+        if objective.space.d == 0:
+            objective.values(np.empty((1, 0)))
             return Status.FINISHED
+        mover = self._start(0)
+        self.levels = Levels(objective, mover.cloud.energies)
+        self.polisher = Polisher(self.monitor, self.minima, self.levels, self.rng)
         if is_adaptive(settings.schedule):
-            self._set_default_cap()
-        closing = settings.polish
-        for _ in self._restarts() if settings.restarts else self._single_run():
-            if closing and self._nearly_spent():
-                closing = False
+            self._cap_if_unlimited(since=0)
+
+        may_close = settings.polish
+        for _ in self._restarts(mover) if settings.restarts else self._single_run(mover):
+            if may_close and self._nearly_spent():
+                may_close = False
                 self.polisher.finish(None)
         if settings.polish:
             self.polisher.finish(_POLISHED)
         return Status.AGREED if settings.restarts else Status.FINISHED
 
-    def _single_run(self) -> Iterator[None]:
-        mover = self._start(0)
-        yield from self._anneal(mover)
-        self._set_default_cap()
+    def _single_run(self, mover: Mover) -> Iterator[None]:
+        yield from self._anneal(mover, opening=False)
         self.monitor.counting = False
         self._conclude(leaders(mover.cloud, self.objective.space.scale, _POLISHED))
 
-    def _restarts(self) -> Iterator[None]:
+    def _restarts(self, mover: Mover) -> Iterator[None]:
         objective, polisher, polish = self.objective, self.polisher, self.settings.polish
-        share = 4 if objective.has_jac else 0.2
-        for restart in count():
-            begun = objective.nfev
-            mover = self._start(restart)
-            if restart == 0:
-                agreement = Agreement(mover.cloud.energies)
-                self.minima.depth = agreement._ordinary - mover.cloud.energies.min()
-            best = _best_of(mover.cloud)
-            for k, _ in enumerate(self._anneal(mover), start=1):
-                if mover.cloud.energies.min() < best.energies[0]:
-                    best = _best_of(mover.cloud)
-                yield
-                if polish and k in () and (hasattr(mover, "retired") or 0):
-                    polisher.starts.offer(mover.cloud)
-                    polisher.fruitful = True
-                    yield from polisher.hop(100 * objective.space.d)
-                if polish and restart == 0 and k == 3:
-                    yield from self._opening()
-                    begun = objective.nfev
-            if restart == 0:
-                self._set_default_cap()
-            spent = objective.nfev - begun
-            outcome = self._conclude(best)
-            agreement.add(outcome)
+        share = _MOST_SHARE if objective.has_jac else 0.2
+        outcomes = []
+        for restart in count(1):
+            best, spent = yield from self._anneal(mover, opening=polish and restart == 1)
+            outcomes.append(self._conclude(best))
             if polish:
                 yield from polisher.sweep()
-            seen = [minimum.energy for minimum in self.minima.ranked()] if polish else []
-            if not self.settings.spend and agreement.reached(objective.best_energy, seen):
+            known = [minimum.energy for minimum in self.minima.ranked()] if polish else []
+            if not self.settings.spend and self.levels.agree(outcomes, known):
                 return
             if polish:
-                f = 2
-                won = polisher.best_hop < outcome - 1e-9 * abs(outcome)
-                if self.minima.ties() > 1 and 1:
-                    share, won = 8, True
-                share = min(8, share * f) if won else max(0.15, share / f)
+                share = self._next_share(share, outcomes[-1])
                 yield from polisher.hop(share * spent)
                 polisher.descend_from_best()
                 yield from polisher.sweep()
+            objective.space.follow(objective.best_x)
+            mover = self._start(restart)
 
-    def _opening(self) -> Iterator[None]:
-        """Cheap local searches that settle most easy problems before the cloud has cooled."""
-        objective, polisher = self.objective, self.polisher
-        if self.guess is not None:
-            polisher.descend(self.guess)
-        if objective.has_jac:
-            yield from polisher.hop(200 * objective.space.d)
+    def _next_share(self, share: float, annealed: float) -> float:
+        """Double hopping's share if it has done better than the last annealing; else halve it."""
+        if self.polisher.count_ties() > 1:
+            return _COLLECTING_SHARE
+        won = self.polisher.best_hop < annealed - 1e-9 * abs(annealed)
+        return min(max(share * (2 if won else 0.5), _LEAST_SHARE), _MOST_SHARE)
+
+    def _opening(self, first: Cloud) -> Iterator[None]:
+        """Cheap local searches, which settle most easy problems before the cloud has cooled."""
+        polisher, space = self.polisher, self.objective.space
+        if space.start is not None and space.start.ndim == 1:
+            polisher.descend(first.only(0))
+        if self.objective.has_jac:
+            yield from polisher.hop(30 * space.d)
         polisher.descend_from_best()
-        if 1:
-            yield from polisher.sweep()
-        yield from polisher.hop(30 * objective.space.d)
+        yield from polisher.sweep()
+        # The annealing makes no use of a gradient, so with one, hopping has a long head start.
+        cheap_and_rugged = self.objective.has_jac and len(self.minima.ranked()) > 1
+        yield from polisher.hop((500 if cheap_and_rugged else 30) * space.d)
 
     def _start(self, restart: int) -> Mover:
         settings, space = self.settings, self.objective.space
-        given: Array = np.empty((0, space.d))
-        if restart == 0 and space.start is not None:
-            given = np.atleast_2d(space.start)
+        fresh = restart > 0 or space.start is None
+        given = np.empty((0, space.d)) if fresh else np.atleast_2d(np.array(space.start))
         launch = Launch(self.objective, self.rng, restart, settings.n_particles, given, self.minima)
         mover = settings.dynamics.start(launch)
         self.monitor.cloud, self.monitor.restart = mover.cloud, restart
-        if restart == 0:
-            x, energies = mover.cloud
-            self.guess = Cloud(x[:1], energies[:1]) if len(given) == 1 else None
         return mover
 
-    def _anneal(self, mover: Mover) -> Iterator[None]:
-        settings = self.settings
-        cooling = new_cooling(settings.schedule, settings.n_stages, self.objective)
-        for stage in anneal(mover, settings.velocity, cooling, self.rng):
+    def _anneal(self, mover: Mover, opening: bool) -> Generator[None, None, tuple[Cloud, int]]:
+        """Run one annealing; return its best particle and the evaluations that it took."""
+        settings, objective = self.settings, self.objective
+        cooling = new_cooling(settings.schedule, settings.n_stages, objective)
+        first, best, begun = mover.cloud, mover.cloud.best(), objective.nfev
+        for k, stage in enumerate(anneal(mover, settings.velocity, cooling, self.rng), start=1):
             self.monitor.annealed(stage, mover.cloud)
+            if mover.cloud.energies.min() < best.energies[0]:
+                best = mover.cloud.best()
             yield
+            # A descent by differences is dear enough to be worth a few stages for a better start.
+            if opening and k == (1 if objective.has_jac else 3):
+                yield from self._opening(first)
+                begun = objective.nfev
+        # A fixed schedule is followed to its end once, whatever that costs.
+        self._cap_if_unlimited(since=objective.nfev)
+        return best, objective.nfev - begun
 
     def _conclude(self, points: Cloud) -> float:
         """Record the minima that an annealing run points to; return the lowest energy."""
@@ -144,18 +141,15 @@ class Search:
             self.minima.add(Minimum(x, float(energy), polished=False))
         return float(points.energies.min())
 
-    def _set_default_cap(self) -> None:
+    def _cap_if_unlimited(self, since: int) -> None:
         objective = self.objective
         if objective.max_evals == objective.max_time == math.inf:
-            objective.max_evals = objective.nfev + CAP_PER_VARIABLE * objective.space.d
+            # A cloud that the user made large still gets enough stages to freeze.
+            cap = max(_CAP_PER_VARIABLE * objective.space.d, 200 * (self.settings.n_particles or 0))
+            objective.max_evals = max(since + cap, objective.nfev)
 
     def _nearly_spent(self) -> bool:
         """Say whether what is left of the budget is about what the closing polish needs."""
         objective = self.objective
         reserve = min(0.3, max(0.04, 25 * objective.space.d / objective.max_evals))
         return objective.share_spent() >= 1 - reserve
-
-
-def _best_of(cloud: Cloud) -> Cloud:
-    i = cloud.energies.argmin()
-    return Cloud(cloud.x[i : i + 1], cloud.energies[i : i + 1])

@@ -2,37 +2,41 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain, count
+from itertools import count
 
 import numpy as np
 
 from ot_anneal.dynamics._hopping import HoppingMover
-from ot_anneal.dynamics._protocol import Launch
 from ot_anneal.local.descent import descend
 from ot_anneal.local.minima import Minima
 from ot_anneal.local.sweep import search_axis
 from ot_anneal.schedules import Adaptive
 from ot_anneal.search.cooling import AdaptiveCooling
+from ot_anneal.search.levels import Levels
 from ot_anneal.search.loop import anneal
 from ot_anneal.search.monitor import Monitor
 from ot_anneal.search.starts import Starts
 from ot_anneal.stage import Cloud
-from ot_anneal.velocity._protocol import Velocity
+from ot_anneal.velocity import NoControl
 
-# A sweep is given up if its first few axes bring nothing.
-_TRIAL_AXES = 4
+# A sweep may try this many axes in vain, and as many more for each deeper well that it finds.
+_AXES_ON_CREDIT = 4
+# Evaluations for each variable: what hopping earns for one more minimum as low as the best, and
+# the most that it may earn in a row, since a ring of minima has no end of them.
+_REWARD, _MOST_REWARD = 300, 2000
+_BEST_POINT_TURN = 4
 
 
 class Polisher:
     def __init__(
-        self, monitor: Monitor, minima: Minima, velocity: Velocity, rng: np.random.Generator
+        self, monitor: Monitor, minima: Minima, levels: Levels, rng: np.random.Generator
     ) -> None:
-        self.objective, self.monitor, self.minima = monitor.objective, monitor, minima
-        self.velocity, self.rng = velocity, rng
-        # The lowest energy that hopping has reached without help from the annealing.
+        self.objective, self.monitor = monitor.objective, monitor
+        self.minima, self.levels, self.rng = minima, levels, rng
+        # The lowest energy that hopping has reached from starts of its own.
         self.best_hop = math.inf
-        self.starts, self.fruitful = Starts(self.objective, minima, rng), False
         self._hops = self._hop_forever()
+        self._collecting = False
         self._swept_energy = math.inf
 
     def descend(self, starts: Cloud, to_the_end: bool = False) -> float:
@@ -45,43 +49,42 @@ class Polisher:
 
     def descend_from_best(self) -> None:
         """Polish the best point, unless it is a polished minimum already."""
-        x, energy = self.objective.best_x, self.objective.best_energy
-        if not self.minima.is_polished(x):
-            self.descend(Cloud(x[None], np.array([energy])))
+        if not self.minima.is_polished(self.objective.best_x):
+            self.descend(self._best())
 
     def sweep(self) -> Iterator[None]:
-        """Search along the axes in turn from the best point, for as long as that keeps paying."""
-        objective = self.objective
-        if not objective.best_energy + 1e-9 * abs(objective.best_energy) < self._swept_energy:
+        """Search along the axes in turn from a new best point, for as long as that pays."""
+        objective, d = self.objective, self.objective.space.d
+        if not self.levels.tie() < self._swept_energy:
             return
-        credit, most = _TRIAL_AXES, _TRIAL_AXES + 2 * objective.space.d
-        while credit > 0:
-            start = objective.best_energy
-            for axis in self.rng.permutation(objective.space.d):
-                x, before = objective.best_x, objective.best_energy
-                new, after = search_axis(objective, x, before, axis, self.rng)
-                paid = abs(new[axis] - x[axis]) > 0.005 * objective.space.scale[axis]
-                credit = min(most, credit + 4) if paid else credit - 1
+        credit = _AXES_ON_CREDIT
+        while credit:
+            for axis in self.rng.permutation(d):
+                credit += _AXES_ON_CREDIT if search_axis(objective, axis, self.rng) else -1
+                credit = min(credit, _AXES_ON_CREDIT + 2 * d)
                 self.monitor.worked("sweep")
                 yield
-                if credit <= 0:
+                if not credit:
                     break
-            if objective.best_energy < start:
-                self.descend_from_best()
+            self.descend_from_best()
         self._swept_energy = objective.best_energy
 
     def hop(self, evaluations: float) -> Iterator[None]:
-        """Carry on hopping for about this many evaluations."""
+        """Hop for about this many evaluations, and longer while it collects equal minima."""
         objective, d = self.objective, self.objective.space.d
-        end, latest = objective.nfev + evaluations, objective.nfev + evaluations + 2000 * d
+        end = objective.nfev + evaluations
+        latest = end + _MOST_REWARD * d
         while objective.nfev < end:
-            ties = self.minima.ties()
+            ties = self.count_ties()
             next(self._hops)
-            self.fruitful = self.minima.ties() > ties > 0
-            if self.fruitful:
-                end = min(latest, max(end, objective.nfev + 300 * d))
+            self._collecting = self.count_ties() > ties > 0
+            if self._collecting:
+                end = min(latest, max(end, objective.nfev + _REWARD * d))
             self.monitor.worked("hopping")
             yield
+
+    def count_ties(self) -> int:
+        return self.minima.count_polished(self.levels.tie())
 
     def finish(self, most: int | None) -> None:
         """Polish the best point, and then the best minima whose descents were given up."""
@@ -92,20 +95,23 @@ class Polisher:
                 self.descend(Cloud(minimum.x[None], np.array([minimum.energy])), to_the_end=True)
 
     def _hop_forever(self) -> Iterator[None]:
-        objective = self.objective
-        n = 1 if objective.has_jac else 1
-        for restart in count():
-            starts = [self.starts.take(not self.fruitful) for _ in range(n)]
-            # Now and then the best point takes a turn; first of all where hops are cheap.
-            from_best = (restart + (not objective.has_jac)) % 4 == 0 and not self.fruitful
-            if from_best:
-                starts[0] = objective.best_x, objective.best_energy
-            launch = Launch(objective, self.rng, restart, n, np.empty(0), self.minima)
-            mover = HoppingMover(launch, Cloud(*map(np.array, zip(*starts, strict=True))))
-            if not from_best and not objective.has_jac:
-                mover.patience = 0
-            cooling = AdaptiveCooling(Adaptive(0.5), None, objective)
-            for _ in chain([None], anneal(mover, self.velocity, cooling, self.rng)):
+        """Run single chains of hops: at equal cost, a cloud under transport does no better."""
+        objective, cheap = self.objective, self.objective.has_jac
+        starts = Starts(objective, self.minima, self.rng)
+        # Where hops are cheap the best point has the first turn; elsewhere it has just had one.
+        for turn in count(0 if cheap else 1):
+            from_best = turn % _BEST_POINT_TURN == 0 and not self._collecting
+            draw = starts.next_waiting if self._collecting else starts.best_new
+            mover = HoppingMover(objective, self.minima, self._best() if from_best else draw())
+            cooling = AdaptiveCooling(Adaptive(), None, objective)
+            hops = anneal(mover, NoControl(), cooling, self.rng)
+            while True:
                 if not from_best:
-                    self.best_hop = min(self.best_hop, mover.cloud.energies.min())
+                    self.best_hop = min(self.best_hop, float(mover.cloud.energies[0]))
                 yield
+                # Without a gradient, another start is worth more than a hop from this one.
+                if not (cheap or from_best) or next(hops, None) is None:
+                    break
+
+    def _best(self) -> Cloud:
+        return Cloud(self.objective.best_x[None], np.array([self.objective.best_energy]))

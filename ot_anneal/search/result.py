@@ -38,7 +38,8 @@ def build_result(monitor: Monitor, minima: Minima, status: Status, polish: bool)
     if objective.best_energy < math.inf:
         x, energies = [objective.best_x], [objective.best_energy]
     for minimum in minima.ranked():
-        if (minimum.polished or not polish) and minima.distances(minimum.x, x[0]) > _APART:
+        apart = objective.space.distance(minimum.x, objective.best_x) > _APART
+        if apart and (minimum.polished or not polish):
             x.append(minimum.x)
             energies.append(minimum.energy)
     result.xl = objective.space.embed(np.reshape(x, (len(x), objective.space.d)))

@@ -1,51 +1,49 @@
 """Choose where to begin a new descent: low down, and outside the basins already known."""
 
+from collections import deque
+
 import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal.local.minima import Minima
 from ot_anneal.problem.objective import Objective
 from ot_anneal.problem.space import Space
+from ot_anneal.stage import Cloud
 
-_SAMPLES_PER_VARIABLE = 6
+# Samples for each evaluation that a gradient costs: they are cheap next to a descent.
+_SAMPLES = 6
 _MOST_SAMPLES = 200
+_TRIES = 6
 _DECADES = 3
 
 
 class Starts:
     def __init__(self, objective: Objective, minima: Minima, rng: np.random.Generator) -> None:
         self.objective, self.minima, self.rng = objective, minima, rng
-        self._waiting: list[tuple[Array, float]] = []
+        self._waiting: deque[Cloud] = deque()
 
-    def take(self, afresh: bool) -> tuple[Array, float]:
-        """Return a point and its energy, from new samples if `afresh` or none are left."""
-        for new_samples in (afresh, True):
-            if new_samples:
-                self._sample()
-            candidates = self._waiting[:6] if new_samples else self._waiting
-            for k, candidate in enumerate(candidates):
-                if not (1 and self.minima.drains_into_one(*candidate)):
-                    del self._waiting[: k + 1]
-                    return candidate
-            if new_samples:
-                break
-        # The test sees only a straight line, so a descent may still end somewhere new.
-        return self._waiting.pop(0)
-
-    def offer(self, cloud):
-        self._waiting = [
-            (cloud.x[i], cloud.energies[i]) for i in cloud.energies.argsort(kind="stable")
-        ]
-
-    def _sample(self) -> None:
+    def best_new(self) -> Cloud:
+        """Draw new samples, and return the lowest that is in no known basin."""
         space = self.objective.space
-        # Samples cost little next to a descent by differences.
-        n = min(_SAMPLES_PER_VARIABLE * (1 if self.objective.has_jac else space.d), _MOST_SAMPLES)
+        n = min(_SAMPLES * (1 if self.objective.has_jac else space.d), _MOST_SAMPLES)
         x = space.sample(self.rng, n)
-        if 1:
-            x[::2] = _by_magnitude(space, x[::2])
-        energies = self.objective.values(x)
-        self._waiting = [(x[i], energies[i]) for i in energies.argsort(kind="stable")]
+        x[::2] = _by_magnitude(space, x[::2])
+        samples = Cloud(x, self.objective.values(x))
+        self._waiting = deque(samples.only(i) for i in samples.energies.argsort(kind="stable"))
+        # The test sees only a straight line, so if all fail it the lowest is still worth a try.
+        lowest = self._waiting[0]
+        return self._next_unknown(_TRIES) or lowest
+
+    def next_waiting(self) -> Cloud:
+        """Return the next of the samples already drawn that is in no known basin."""
+        return self._next_unknown(len(self._waiting)) or self.best_new()
+
+    def _next_unknown(self, tries: int) -> Cloud | None:
+        for _ in range(tries):
+            sample = self._waiting.popleft()
+            if not self.minima.drains_into_one(sample.x[0], sample.energies[0]):
+                return sample
+        return None
 
 
 def _by_magnitude(space: Space, x: Array) -> Array:

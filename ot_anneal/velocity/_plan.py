@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from ot_anneal._checks import Array
@@ -24,18 +25,19 @@ def check_size(n: int) -> None:
         )
 
 
-def optimal_plan(x: Array, weights: Array) -> tuple[Array, Array]:
+def optimal_plan(x: Array, weights: Array) -> tuple[Array, NDArray[np.intp]]:
     """Return the plan for the squared distance, and the indices of the particles that get mass.
 
     The plan has a row for each particle, summing to 1, and a column for each of those indices.
     """
     n = len(x)
     check_size(n)
-    if not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6):
-        raise ValueError("The transport weights must be non-negative and sum to 1.")
     targets = (weights > _NEGLIGIBLE / n).nonzero()[0]
     demand = weights[targets]
-    demand *= n / demand.sum()
+    total = float(demand.sum())
+    if not abs(total - 1) < 1e-6:
+        raise ValueError("The transport weights must be non-negative and sum to 1.")
+    demand *= n / total
 
     # POT misses the optimum, and reports success, if costs are tiny, huge or NaN.
     offsets = x - x[0]
@@ -45,8 +47,10 @@ def optimal_plan(x: Array, weights: Array) -> tuple[Array, Array]:
     offsets /= extent or 1.0
     cost = cdist(offsets, offsets[targets], "sqeuclidean")
 
-    plan, code = _solver()(np.ones(n), demand, cost)
-    error = max(np.abs(plan.sum(axis=1) - 1).max(), np.abs(plan.sum(axis=0) - demand).max())
+    supply = np.ones(n)
+    plan, code = _solver()(supply, demand, cost)
+    unsent, unmet = plan.dot(supply[: len(targets)]) - supply, supply.dot(plan) - demand
+    error = (unsent.dot(unsent) + unmet.dot(unmet)) ** 0.5
     if code != _OPTIMAL or not error < 1e-6:
         raise RuntimeError(
             f"POT failed to solve the transport problem for {n} particles (result code {code}, "

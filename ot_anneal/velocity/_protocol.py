@@ -27,7 +27,7 @@ def displacement_of(velocity: Velocity, stage: Stage) -> Array:
             f"{type(velocity).__name__}.displacement returned shape {displacement.shape}; "
             f"expected {stage.x.shape}, the shape of stage.x."
         )
-    if not np.isfinite(displacement).all():
+    if np.count_nonzero(np.isfinite(displacement)) < displacement.size:
         raise ValueError(
             f"{type(velocity).__name__}.displacement returned NaN or an infinity. Return finite "
             "numbers; stage.energies may hold +inf, while stage.weights is always finite."

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear, rosen, rosen_der
+from scipy.stats import ortho_group
+
+from ot_anneal.evaluation.batches import Evaluator
+from ot_anneal.local.by_gradient import _MEMORY, _Memory
+from ot_anneal.local.descent import descend
+from ot_anneal.local.frame import Frame
+from ot_anneal.problem.objective import Objective
+from ot_anneal.problem.space import Space
+from tests.helpers import Recorder
+
+
+def descend_from(starts, fun, bounds, jac=None, rival=np.inf, vectorized=False):
+    objective = Objective(Evaluator(fun, jac, (), vectorized), Space(None, bounds))
+    starts = np.atleast_2d(np.array(starts, dtype=float))
+    with np.errstate(all="ignore"):
+        return descend(objective, starts, rivals=[rival] * len(starts)), objective.nfev
+
+
+def bfgs_update(inverse, step, change):
+    shear = np.eye(len(step)) - np.outer(step, change) / (step @ change)
+    return shear @ inverse @ shear.T + np.outer(step, step) / (step @ change)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 8), st.booleans())
+def test_bounded_least_squares_matches_scipy(seed, d, with_jac):
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(d + 3, d)), 3 * rng.normal(size=d + 3)
+    jac = (lambda x: a.T @ (a @ x - b)) if with_jac else None
+    (found,), _ = descend_from(
+        rng.uniform(-1, 1, d), lambda x: np.sum((a @ x - b) ** 2) / 2, [(-1, 1)] * d, jac
+    )
+    assert found.energy == pytest.approx(lsq_linear(a, b, (-1, 1), "bvls").cost, rel=1e-8)
+
+
+def test_differences_cope_with_a_condition_number_of_1e12():
+    factor = np.logspace(0, 6, 5)[:, None] * ortho_group.rvs(5, random_state=0)
+    (found,), _ = descend_from(
+        np.zeros(5), lambda x: np.sum((factor @ (x - 1)) ** 2), [(-5, 5)] * 5
+    )
+    np.testing.assert_allclose(found.x, 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("jac", [None, rosen_der])
+def test_a_descent_is_given_up_only_when_it_cannot_win(jac):
+    ((whole,), all_evaluations), ((cut,), fewer) = (
+        descend_from([-1.2, 1], rosen, [(-5, 5)] * 2, jac, rival) for rival in (np.inf, -100)
+    )
+    np.testing.assert_allclose(whole.x, 1, atol=1e-6)
+    assert (whole.polished, cut.polished) == (True, False)
+    assert fewer < all_evaluations / 2
+
+
+def test_descents_share_their_batches():
+    fun = Recorder(rosen)
+    found, nfev = descend_from([[-1.2, 1]] * 4, fun, [(-5, 5)] * 2, vectorized=True)
+    np.testing.assert_allclose([minimum.x for minimum in found], 1, atol=1e-6)
+    assert all(batch.shape[1] % 4 == 0 for batch in fun.points)
+    assert nfev == 4 * descend_from([-1.2, 1], rosen, [(-5, 5)] * 2)[1]
+
+
+def test_the_frame_makes_the_textbook_bfgs_update():
+    rng = np.random.default_rng(0)
+    frame = Frame(Space(None, [(0, 1)] * 4))
+    frame.directions = rng.normal(size=(4, 4))
+    old, (gradient, noise), step = (
+        frame.directions.copy(),
+        rng.normal(size=(2, 4)),
+        rng.normal(size=4),
+    )
+    change = np.linalg.solve(old, 2 * step + noise / 10)
+    slopes = frame.update(step, old @ gradient, old @ (gradient + change))
+    slopes = frame.turn_to(step, slopes)
+    new = frame.directions
+    np.testing.assert_allclose(new.T @ new, bfgs_update(old.T @ old, step @ old, change))
+    np.testing.assert_allclose(slopes, new @ (gradient + change))
+    np.testing.assert_allclose(np.ptp(new[0] / (step @ old)), 0, atol=1e-12)
+
+
+def test_the_compact_memory_is_bfgs_on_its_last_steps():
+    rng = np.random.default_rng(0)
+    pairs = [(s, s * np.arange(1, 51)) for s in rng.normal(size=(_MEMORY + 7, 50))]
+    memory = _Memory(50)
+    for pair in pairs:
+        memory.add(*pair)
+    inverse, gradient = memory.scale * np.eye(50), rng.normal(size=50)
+    for pair in pairs[7:]:
+        inverse = bfgs_update(inverse, *pair)
+    np.testing.assert_allclose(memory.newton_step(gradient), -inverse @ gradient)
