@@ -20,7 +20,7 @@ _CALIBRATION_PERIOD = 6
 def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) -> Task[Minimum]:
     if energy == math.inf:
         return Minimum(x, energy, polished=False)
-    frame = Frame(space)
+    start, frame = x, Frame(space)
     frame.respect_walls(x)
     slopes, curvatures = yield from frame.calibrate(x, energy, math.inf)
     slopes = slopes * frame.rescale(slopes, curvatures, first=True)
@@ -42,7 +42,7 @@ def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) ->
             return Minimum(x, energy, polished=True, valley=frame.directions)
         gain, energy = energy - lower if length else min(gain, expected), lower
         pace.note(energy)
-        if pace.hopeless():
+        if pace.hopeless() or space.outgrown(start, x):
             break
 
         # A probe of length h changes the energy by about h², which must stand clear of rounding

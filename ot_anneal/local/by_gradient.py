@@ -53,35 +53,49 @@ def descend_by_gradient(space: Space, x: Array, pace: Pace) -> Task[Minimum]:
     """Each reply is a row that holds the energy and then the gradient."""
     reply = (yield x[None])[0]
     energy, gradient = float(reply[0]), reply[1:] * space.scale
-    memory = _Memory(space.d)
+    start, memory, polished = x, _Memory(space.d), True
     for _ in range(1000 + 50 * space.d):
         held = ((x <= space.lower) & (gradient > 0)) | ((x >= space.upper) & (gradient < 0))
         free_gradient = np.where(held, 0.0, gradient)
         steepest = float(np.abs(free_gradient).max())
         if not 0 < steepest < math.inf:
+            polished = steepest == 0
             break
         if not memory.count:
             memory.scale = _LONGEST_STEP / steepest
         step = np.where(held, 0.0, memory.newton_step(free_gradient))
-        reach, slope = float(np.abs(step).max()), float(step.dot(gradient))
-        if 0 <= -slope <= _RESOLUTION * abs(energy) or reach < 1e-16:
+        slope = float(step.dot(gradient))
+        if 0 <= -slope <= _RESOLUTION * abs(energy) or np.abs(step).max() < 1e-20:
             break
-        length = min(1.0, _LONGEST_STEP / reach)
-        for _ in range(12 if slope < 0 else 0):
-            new_x = space.clip(x + length * step * space.scale)
-            reply = (yield new_x[None])[0]
-            if reply[0] < energy or -slope * length < _RESOLUTION * abs(energy):
-                break
-            length *= max(0.1, -slope * length / (2 * (reply[0] - energy - slope * length)))
-        if not (slope < 0 and reply[0] < energy):
-            if not memory.count or 0 < -slope < 1e-12 * abs(energy):
+        found = yield from _backtrack(space, x, energy, step, slope)
+        if found is None:
+            if not memory.count or 0 < -slope < 1e3 * _RESOLUTION * abs(energy):
                 break
             memory = _Memory(space.d)
             continue
-        new_gradient = reply[1:] * space.scale
+        new_x, energy, new_gradient = found
         memory.add((new_x - x) / space.scale, np.where(held, 0.0, new_gradient - gradient))
-        x, energy, gradient = new_x, float(reply[0]), new_gradient
+        x, gradient = new_x, new_gradient
         pace.note(energy)
-        if pace.hopeless():
-            return Minimum(x, energy, polished=False, valley=memory.headings() * space.scale)
-    return Minimum(x, energy, polished=True, valley=memory.headings() * space.scale)
+        if pace.hopeless() or space.outgrown(start, x):
+            polished = False
+            break
+    else:
+        polished = False
+    return Minimum(x, energy, polished, valley=memory.headings() * space.scale)
+
+
+def _backtrack(
+    space: Space, x: Array, energy: float, step: Array, slope: float
+) -> Task[tuple[Array, float, Array] | None]:
+    """Shorten the step until it goes down; return the point, its energy and its gradient."""
+    length = min(1.0, _LONGEST_STEP / float(np.abs(step).max()))
+    for _ in range(12):
+        if not _RESOLUTION * abs(energy) < -slope * length < math.inf:
+            break
+        new_x = space.clip(x + length * step * space.scale)
+        reply = (yield new_x[None])[0]
+        if reply[0] < energy:
+            return new_x, float(reply[0]), reply[1:] * space.scale
+        length *= max(0.1, -slope * length / (2 * (reply[0] - energy - slope * length)))
+    return None

@@ -61,7 +61,8 @@ class Frame:
 
     def rescale(self, slopes: Array, curvatures: Array, first: bool) -> Array:
         """Give each direction unit curvature, or a step of limited length; return the factors."""
-        curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) * self._reach() / LONGEST_STEP)
+        longest = np.where(curvatures > 0, 1.0, LONGEST_STEP)
+        curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) * self._reach() / longest)
         flat = curvatures == 0
         if flat.any():
             curvatures[flat] = np.median(curvatures[~flat]) if first and not flat.all() else 1.0

@@ -48,7 +48,8 @@ class Space:
         self.boxed = (self.lower == lower) & (self.upper == upper)
         if start is not None:
             self.boxed &= width < _AS_GOOD_AS_OPEN * reach
-        self.scale = np.where(self.boxed, width, 2 * reach)
+        self._open = not self.boxed.all()
+        self.scale = self._least_scale = np.where(self.boxed, width, 2 * reach)
 
     def free_part(self, points: Array) -> Array:
         """Drop the pinned variables along the last axis."""
@@ -66,7 +67,11 @@ class Space:
         """Where bounds are open, centre the search on `best` and widen it to reach the start."""
         self._anchor = best
         distance = np.abs(best - self._origin)
-        self.scale = np.where(self.boxed, self.scale, np.maximum(self.scale, 2 * distance))
+        self.scale = np.where(self.boxed, self.scale, np.maximum(self._least_scale, 2 * distance))
+
+    def outgrown(self, start: Array, x: Array) -> bool:
+        """Say whether the way from `start` to `x` has shown the scale to be too small."""
+        return self._open and bool(self.distance(start, x) > 2)
 
     def distance(self, x: Array, others: Array) -> Array:
         """Return the largest difference in any variable, as a share of its scale."""
@@ -97,7 +102,7 @@ class Space:
 
         A start says little about how far away the minimum is, so the size varies where open.
         """
-        if self.boxed.all():
+        if not self._open:
             return self.lower, self.scale
         width = np.where(self.boxed, self.scale, self.scale * 10 ** rng.uniform(-0.2, 1))
         return np.where(self.boxed, self.lower, self._anchor - width / 2), width

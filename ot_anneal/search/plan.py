@@ -97,7 +97,7 @@ class Search:
         """Cheap local searches, which settle most easy problems before the cloud has cooled."""
         polisher, space = self.polisher, self.objective.space
         if space.start is not None and space.start.ndim == 1:
-            polisher.descend(first.only(0))
+            polisher.descend(first.only(0), to_the_end=True)
         if self.objective.has_jac:
             yield from polisher.hop(30 * space.d)
         polisher.descend_from_best()

@@ -49,8 +49,12 @@ class Polisher:
 
     def descend_from_best(self) -> None:
         """Polish the best point, unless it is a polished minimum already."""
-        if not self.minima.is_polished(self.objective.best_x):
+        objective = self.objective
+        while not self.minima.is_polished(start := objective.best_x):
+            objective.space.follow(start)
             self.descend(self._best())
+            if not objective.space.outgrown(start, objective.best_x):
+                break
 
     def sweep(self) -> Iterator[None]:
         """Search along the axes in turn from a new best point, for as long as that pays."""

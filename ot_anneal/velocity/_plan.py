@@ -32,7 +32,7 @@ def optimal_plan(x: Array, weights: Array) -> tuple[Array, NDArray[np.intp]]:
     """
     n = len(x)
     check_size(n)
-    targets = (weights > _NEGLIGIBLE / n).nonzero()[0]
+    targets = (~(weights <= _NEGLIGIBLE / n)).nonzero()[0]  # NaN stays, to be refused.
     demand = weights[targets]
     total = float(demand.sum())
     if not abs(total - 1) < 1e-6:

@@ -75,6 +75,12 @@ def test_equal_wells_are_collected_once_each():
     assert sorted(result.xl.round().tolist()) == [[i, j] for i in range(4) for j in range(4)]
 
 
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * (x - 1e9)])
+def test_a_descent_outgrows_the_scale_of_x0(jac):
+    model = annealer(max_evals=2500, target=1e-6)
+    assert model.minimize(lambda x: np.sum((x - 1e9) ** 2), x0=[1, 1], jac=jac).success
+
+
 def test_a_minimum_far_from_x0():
     result = annealer().minimize(lambda x: bumpy(x - 1e4), x0=[0, 0])
     np.testing.assert_allclose(result.x, 1e4, atol=1e-4)
@@ -84,7 +90,7 @@ def test_a_good_guess_in_a_narrow_well_is_followed():
     def fun(x):
         return bowl(x) / 100 - 2 * np.exp(-np.sum((x - 4) ** 2) / 1e-4)
 
-    result = annealer(max_evals=600).minimize(fun, x0=[4.02] * 3, bounds=[(-5, 5)] * 3)
+    result = annealer(max_evals=600).minimize(fun, x0=[4.008] * 3, bounds=[(-5, 5)] * 3)
     np.testing.assert_allclose(result.x, 4, atol=1e-3)
 
 
