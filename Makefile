@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # The matrices are small, so more threads only get in each other's way.
 export OMP_NUM_THREADS = 1
 
-.PHONY: demo test bench
+.PHONY: demo test bench paper
 
 demo: $(VENV)/.base
 	$(BIN)/python docs/examples/known_minima.py
@@ -19,11 +19,15 @@ test: $(VENV)/.test
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.race --split report $(if $(NIST),--nist $(NIST)) $(ARGS)
 
+# Redraws docs/images/paper and prints the tables of docs/paper.md.
+paper: $(VENV)/.paper
+	$(BIN)/python -m benchmarks.paper $(ARGS)
+
 $(VENV)/.base: setup.cfg
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.bench $(VENV)/.paper: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -6,7 +6,9 @@ run. That state has a ``cloud``, and the methods ``whiten(x)`` and
 """
 
 from ot_anneal.dynamics._adaptive_diffusion import AdaptiveDiffusion
+from ot_anneal.dynamics._bouncy import BouncyParticle
 from ot_anneal.dynamics._hopping import Hopping
 from ot_anneal.dynamics._langevin import Langevin
+from ot_anneal.dynamics._metropolis import Metropolis
 
-__all__ = ["AdaptiveDiffusion", "Hopping", "Langevin"]
+__all__ = ["AdaptiveDiffusion", "BouncyParticle", "Hopping", "Langevin", "Metropolis"]

@@ -1,11 +1,13 @@
 """The paper's transport estimator."""
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal.stage import Stage
-from ot_anneal.velocity._plan import check_size, optimal_plan
+from ot_anneal.velocity._blocks import Blocks, cumulative, search_rows
+from ot_anneal.velocity._plan import check_size, optimal_plan, optimal_plans
 
 
 class ExactTransport(BaseEstimator):
@@ -41,3 +43,23 @@ class ExactTransport(BaseEstimator):
         # Offsets keep their precision when the cloud is small and far from the origin.
         offsets = stage.x - stage.x[0]
         return plan.dot(offsets[targets]) - offsets
+
+    def _displace_blocks(self, blocks: Blocks) -> Array:
+        offsets = blocks.x - blocks.x[:, :1]
+        if offsets.shape[2] == 1:
+            return _monotone_map(offsets[..., 0], blocks.weights)[..., None] - offsets
+        return optimal_plans(blocks.whitened, blocks.weights) @ offsets - offsets
+
+
+def _monotone_map(x: Array, weights: Array) -> Array:
+    """On a line, the k-th particle goes to the mean of the k-th slice of the reweighted cloud."""
+    n = x.shape[1]
+    order = x.argsort(axis=1)
+    x, weights = np.take_along_axis(x, order, 1), np.take_along_axis(weights, order, 1)
+    mass, moment = cumulative(weights), (weights * x).cumsum(axis=1)
+    cuts = np.arange(1, n + 1) / n
+    split = np.arange(len(x))[:, None], search_rows(mass, cuts).clip(max=n - 1)
+    moment_at_cuts = moment[split] - (mass[split] - cuts) * x[split]
+    images = np.empty_like(x)
+    np.put_along_axis(images, order, n * np.diff(moment_at_cuts, prepend=0), 1)
+    return images

@@ -1,6 +1,7 @@
 """One velocity applied to many small groups."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -8,7 +9,13 @@ from sklearn.base import BaseEstimator
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal.stage import Stage, gibbs_weights
+from ot_anneal.velocity._blocks import Blocks
 from ot_anneal.velocity._protocol import Velocity, check_velocity, displacement_of
+
+# The entries of all the cost matrices that are held at one time.
+_BATCH_ENTRIES = 2**17
+# A block far above the best one has weights that underflowed, so it starts from its energies.
+_UNDERFLOWED = 1e-200
 
 
 class Grouped(BaseEstimator):
@@ -48,18 +55,37 @@ class Grouped(BaseEstimator):
 
     def displacement(self, stage: Stage) -> Array:
         """Return each particle's movement, shape (n, d)."""
-        size = int(self.size)
-        blocks = (_block(stage, slice(i, i + size)) for i in range(0, len(stage.x), size))
-        return np.concatenate([displacement_of(self.velocity, block) for block in blocks])
+        n, d = stage.x.shape
+        size = min(int(self.size), n)
+        # Not inherited: a subclass may have changed `displacement`, which this would bypass.
+        at_once: Any = vars(type(self.velocity)).get("_displace_blocks")
+        stacked = n - n % size if at_once else 0
+        batch = size * max(1, _BATCH_ENTRIES // size**2)
+        displacement = np.empty((n, d))
+        for first in range(0, stacked, batch):
+            rows = slice(first, min(first + batch, stacked))
+            displacement[rows] = at_once(self.velocity, _stack(stage, rows, size)).reshape(-1, d)
+        for first in range(stacked, n, size):
+            rows = slice(first, first + size)
+            displacement[rows] = displacement_of(self.velocity, _block(stage, rows))
+        return displacement
+
+
+def _stack(stage: Stage, rows: slice, size: int) -> Blocks:
+    x, whitened = (a[rows].reshape(-1, size, a.shape[1]) for a in (stage.x, stage.whitened))
+    energies, weights = (a[rows].reshape(-1, size) for a in (stage.energies, stage.weights))
+    totals = weights.sum(axis=1, keepdims=True)
+    weights = weights / np.maximum(totals, _UNDERFLOWED)
+    for k in np.flatnonzero(totals <= _UNDERFLOWED):
+        weights[k] = gibbs_weights(energies[k], stage.next_beta - stage.beta)
+    return Blocks(x, whitened, energies, weights, stage.next_beta, stage.rng)
 
 
 def _block(stage: Stage, rows: slice) -> Stage:
     weights, energies = stage.weights[rows], stage.energies[rows]
     total = weights.sum()
-    # A block far above the best one has weights that underflowed, so it starts from its energies.
-    weights = (
-        weights / total if total > 1e-200 else gibbs_weights(energies, stage.next_beta - stage.beta)
-    )
+    increment = stage.next_beta - stage.beta
+    weights = weights / total if total > _UNDERFLOWED else gibbs_weights(energies, increment)
     return replace(
         stage, x=stage.x[rows], energies=energies, weights=weights, whitened=stage.whitened[rows]
     )

@@ -17,11 +17,11 @@ _OPTIMAL = 1
 _NEGLIGIBLE = 1e-13
 
 
-def check_size(n: int) -> None:
+def check_size(n: int, name: str = "ExactTransport") -> None:
     if n > MAX_PARTICLES:
         raise ValueError(
-            f"ExactTransport takes at most {MAX_PARTICLES} particles, got {n}: its memory grows "
-            "as n² and its time faster. Use Grouped(ExactTransport(), size) to solve in blocks."
+            f"{name} takes at most {MAX_PARTICLES} particles, got {n}: its memory grows "
+            f"as n² and its time faster. Use Grouped({name}(), size) to solve in blocks."
         )
 
 
@@ -47,16 +47,41 @@ def optimal_plan(x: Array, weights: Array) -> tuple[Array, NDArray[np.intp]]:
     offsets /= extent or 1.0
     cost = cdist(offsets, offsets[targets], "sqeuclidean")
 
-    supply = np.ones(n)
-    plan, code = _solver()(supply, demand, cost)
-    unsent, unmet = plan.dot(supply[: len(targets)]) - supply, supply.dot(plan) - demand
-    error = (unsent.dot(unsent) + unmet.dot(unmet)) ** 0.5
+    plan, code = _solver()(np.ones(n), demand, cost)
+    _verify(plan, demand, code)
+    return plan, targets
+
+
+def optimal_plans(x: Array, weights: Array) -> Array:
+    """Return the square plans of a stack of clouds, with all but the solving done at once."""
+    n = x.shape[1]
+    check_size(n)
+    demands = np.where(weights > _NEGLIGIBLE / n, weights, 0.0)
+    demands *= n / demands.sum(axis=1, keepdims=True)
+    offsets = x - x[:, :1]
+    extents = np.abs(offsets).max(axis=(1, 2), keepdims=True)
+    if not extents.max() < np.inf:
+        raise ValueError("The particles to transport must be finite.")
+    offsets /= np.where(extents > 0, extents, 1.0)
+    products = offsets @ offsets.transpose(0, 2, 1)
+    squares = products.diagonal(axis1=1, axis2=2)
+    costs = np.maximum(squares[:, :, None] + squares[:, None] - 2 * products, 0.0)
+
+    solve, supply = _solver(), np.ones(n)
+    solved = [solve(supply, demand, cost) for demand, cost in zip(demands, costs, strict=True)]
+    plans = np.array([plan for plan, _ in solved])
+    _verify(plans, demands, next((code for _, code in solved if code != _OPTIMAL), _OPTIMAL))
+    return plans
+
+
+def _verify(plan: Array, demand: Array, code: int) -> None:
+    error = max(np.abs(plan.sum(axis=-1) - 1).max(), np.abs(plan.sum(axis=-2) - demand).max())
     if code != _OPTIMAL or not error < 1e-6:
         raise RuntimeError(
-            f"POT failed to solve the transport problem for {n} particles (result code {code}, "
-            f"marginals off by {error:.2g}). Use fewer particles, or smaller blocks with Grouped."
+            f"POT failed to solve the transport problem for {plan.shape[-2]} particles (result "
+            f"code {code}, marginals off by {error:.2g}). Use fewer particles, or smaller blocks "
+            "with Grouped."
         )
-    return plan, targets
 
 
 @functools.cache

@@ -6,6 +6,7 @@ from sklearn.base import BaseEstimator
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal.stage import Stage
+from ot_anneal.velocity._blocks import Blocks, cumulative
 
 
 class Resampling(BaseEstimator):
@@ -36,11 +37,14 @@ class Resampling(BaseEstimator):
 
     def displacement(self, stage: Stage) -> Array:
         """Return each particle's movement, shape (n, d)."""
-        n = len(stage.x)
-        cumulative = np.cumsum(stage.weights)
-        edges = np.minimum(np.floor(cumulative / cumulative[-1] * n + stage.rng.random()), n)
-        copies = np.diff(edges.astype(int), prepend=0)
-        spare = np.repeat(np.arange(n), np.maximum(copies - 1, 0))
-        destination = np.arange(n)
-        destination[copies == 0] = stage.rng.permutation(spare)
-        return stage.x[destination] - stage.x
+        return self._displace_blocks(Blocks.whole(stage))[0]
+
+    def _displace_blocks(self, blocks: Blocks) -> Array:
+        groups, n = blocks.weights.shape
+        edges = np.floor(cumulative(blocks.weights) * n + blocks.rng.random((groups, 1)))
+        copies = np.diff(edges.clip(max=n).astype(int), prepend=0).ravel()
+        spare = np.repeat(np.arange(groups * n), np.maximum(copies - 1, 0))
+        shuffled = spare[np.lexsort((blocks.rng.random(len(spare)), spare // n))]
+        destinations = np.arange(groups * n)
+        destinations[copies == 0] = shuffled
+        return blocks.towards(destinations.reshape(groups, n) % n)

@@ -1,0 +1,1 @@
+"""The experiments of Molin, Ringh, Schauer and Sharma, and comparisons that they leave open."""

@@ -1,0 +1,38 @@
+"""Run the experiments, draw their figures and print their tables."""
+
+import argparse
+import os
+import time
+from pathlib import Path
+
+from benchmarks.paper import costs, double_well, rivals, ten_dimensions
+from benchmarks.paper.runs import Lab
+
+EXPERIMENTS = {
+    "double-well": double_well.marginals,
+    "convergence": double_well.convergence,
+    "ten-dimensions": ten_dimensions.compare,
+    "rivals": rivals.at_equal_cost,
+    "hard-case": rivals.hard_case,
+    "costs": costs.measure,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
+    parser.add_argument("--share", type=float, default=1.0, help="of the paper's sample sizes")
+    parser.add_argument("--jobs", type=int, default=min(4, os.cpu_count() or 1))
+    parser.add_argument("--out", type=Path, default=Path("docs/images/paper"))
+    options = parser.parse_args()
+    if not options.share > 0 or options.jobs < 1:
+        parser.error("--share and --jobs must be positive")
+    options.out.mkdir(parents=True, exist_ok=True)
+    for name in options.only:
+        began = time.monotonic()
+        EXPERIMENTS[name](Lab(options.out, options.share, options.jobs))
+        print(f"({name} took {time.monotonic() - began:.0f} s)", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""What the paper leaves open: transport against other controls, and against slow cooling."""
+
+import numpy as np
+
+from benchmarks.case import Array
+from benchmarks.paper.double_well import mean_distance, well_run
+from benchmarks.paper.runs import Lab, Run, panels, print_table, transport_in
+from benchmarks.paper.ten_dimensions import best_of, far_run
+from ot_anneal.dynamics import Langevin
+from ot_anneal.gibbs import Curve1D
+from ot_anneal.problems import deep_wells
+from ot_anneal.schedules import Linear, Logarithmic
+from ot_anneal.velocity import BirthDeath, Consensus, ExactTransport, Grouped, NoControl, Resampling
+
+# From the bottom of the second well up to the ridge between it and the central one.
+_TRAP_DEPTH = 7.2
+RIVALS = {
+    "no control": NoControl(),
+    "transport": ExactTransport(),
+    "transport, as a jump": ExactTransport(jumps=True),
+    "consensus": Consensus(),
+    "resampling": Resampling(),
+    "resampling, spread": Resampling(jumps=False),
+    "birth-death": BirthDeath(),
+}
+
+
+def at_equal_cost(lab: Lab) -> None:
+    """Give each control the same particles, Langevin steps and stages."""
+    n, sizes = lab.count(10_000), (5, 50)
+    runs = {}
+    for label, velocity in RIVALS.items():
+        for size in sizes:
+            runs["well", size, label] = well_run("Langevin", Grouped(velocity, size), n)
+            runs["far", size, label] = far_run("Rastrigin", "Langevin", Grouped(velocity, size), n)
+    seen = lab.run(runs)
+    columns = {}
+    for size in sizes:
+        columns[f"Double well, groups of {size}: mean W₂"] = [
+            mean_distance(seen["well", size, label]) for label in RIVALS
+        ]
+    for size in sizes:
+        columns[f"Rastrigin, groups of {size}: median best"] = [
+            np.median(best_of(seen["far", size, label], size)[-1]) for label in RIVALS
+        ]
+    print_table(["velocity", *columns], zip(RIVALS, *columns.values(), strict=True))
+
+    figure, row = panels(1, 4, 2.8, sharey=True)
+    for axes, (title, values) in zip(row, columns.items(), strict=True):
+        axes.barh(list(RIVALS), values, color=["C1" if "transport" in k else "C7" for k in RIVALS])
+        axes.set_title(title.replace(": ", "\n"), fontsize=10)
+    row[0].invert_yaxis()
+    lab.save(figure, "rivals")
+
+
+def hard_case(lab: Lab) -> None:
+    """Cool in ever more steps, and count who misses the central well."""
+    problem, step, lengths = deep_wells(), 0.01, (250, 1000, 4000, 16_000)
+    starts = Curve1D(problem.fun, Linear(0.1, 5)).sample(lab.count(2000), 0, random_state=0)
+    runs = {}
+    for steps in lengths:
+        time, linear, alone = step * steps, Linear(0.1, 5), NoControl()
+        # The fastest cooling that is sure to converge is log(1 + time) over the depth of the trap.
+        classical = Logarithmic(0.1, 0.1 + np.log1p(time) / _TRAP_DEPTH, horizon=time)
+        methods = {
+            "independent, classical logarithm": (classical, alone, 50),
+            "independent, logarithm to β = 5": (Logarithmic(0.1, 5, horizon=time), alone, 50),
+            "independent, linear": (linear, alone, 50),
+            "transport, 50 stages": (linear, transport_in(10), 50),
+            "transport, stages of 5 steps": (linear, transport_in(10), steps // 5),
+            "transport as a jump, 50 stages": (linear, Grouped(ExactTransport(True), 10), 50),
+        }
+        for label, (schedule, velocity, n_stages) in methods.items():
+            dynamics = Langevin(step, steps // n_stages)
+            runs[label, steps] = Run(
+                problem, starts, dynamics, velocity, schedule, n_stages, _missed
+            )
+    seen = lab.run(runs)
+    shares = {label: [seen[label, steps][-1] for steps in lengths] for label in methods}
+    print_table(["steps", *lengths], [[label, *row] for label, row in shares.items()])
+
+    figure, axes = panels(1, 1, 3.2)
+    figure.set_figwidth(8)
+    for label, row in shares.items():
+        axes.semilogx(lengths, row, "o-", label=label)
+    axes.set(xlabel="Langevin steps", ylabel="share outside the central well")
+    figure.legend(frameon=False, loc="outside right center")
+    lab.save(figure, "hard_case")
+
+
+def _missed(x: Array, energies: Array, t: float) -> float:
+    return float((np.abs(x) > 1).mean())
