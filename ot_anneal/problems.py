@@ -427,7 +427,7 @@ def _griewank_gradient(x: ArrayLike) -> _Array:
 
 
 def _frequencies(x: _Array) -> _Array:
-    return (1.0 + np.indices(x.shape, sparse=True)[0]) ** -0.5
+    return (1.0 + np.indices(x.shape)[0]) ** -0.5
 
 
 def _levy(x: ArrayLike) -> Any:

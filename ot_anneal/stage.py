@@ -44,6 +44,9 @@ class Stage:
         An affine image of `x` in which the dynamics measures distance.
     beta_at : callable
         The inverse temperature after a given share, from 0 to 1, of the stage.
+    duration : float or None
+        The stage's length on the clock of a fixed schedule, which runs from 0 to 1. None under an
+        adaptive schedule, which has no clock.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Stage:
     rng: np.random.Generator
     whitened: Array
     beta_at: Callable[[float], float]
+    duration: float | None = None
 
     def __post_init__(self) -> None:
         for array in (self.x, self.energies, self.weights, self.whitened):

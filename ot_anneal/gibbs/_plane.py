@@ -92,7 +92,7 @@ class Curve2D:
             raise ValueError("x has points outside bounds, where there is no field. Widen bounds.")
         phi = self._solve(t).reshape(self._n, self._n)
         # Mirrored cells beyond the sides say that nothing flows through them.
-        slopes = np.stack(np.gradient(np.pad(phi, 1, mode="edge"), *self._cell), axis=-1)
+        slopes = np.stack([*np.gradient(np.pad(phi, 1, mode="edge"), *self._cell)], axis=-1)
         return RegularGridInterpolator(
             tuple(self._ticks), slopes[1:-1, 1:-1], bounds_error=False, fill_value=None
         )(points)

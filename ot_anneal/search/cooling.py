@@ -23,6 +23,7 @@ class Step(NamedTuple):
     beta: float
     increment: float
     beta_at: Callable[[float], float]
+    duration: float | None = None
 
 
 class Cooling(Protocol):
@@ -73,8 +74,8 @@ class FixedCooling:
         if k == self.n_stages:
             return None
         self.done += 1
-        beta = self.beta(k)
-        return Step(beta, self.beta(k + 1) - beta, lambda share: self.beta(k + share))
+        beta, duration = self.beta(k), 1 / self.n_stages
+        return Step(beta, self.beta(k + 1) - beta, lambda share: self.beta(k + share), duration)
 
 
 class AdaptiveCooling:

@@ -27,6 +27,7 @@ def anneal(
             rng=rng,
             whitened=mover.whiten(x),
             beta_at=step.beta_at,
+            duration=step.duration,
         )
         # Steps 2 and 3: couple the cloud to its reweighted self, and read off the displacement.
         displacement = displacement_of(velocity, stage)

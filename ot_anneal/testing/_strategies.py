@@ -112,7 +112,8 @@ def weighted_clouds(draw: st.DrawFn, *, max_particles: int = 12, max_dim: int = 
     array([0.5, 0.5])
     """
     d = draw(st.integers(1, _checks.count("max_dim", max_dim)))
-    points = st.lists(hundredths(-10, 10), min_size=d, max_size=d)
+    # Spare coordinates are drawn and dropped, so that d can shrink without upsetting later draws.
+    points = st.tuples(*[hundredths(-10, 10)] * int(max_dim)).map(lambda point: point[:d])
     particle = st.tuples(points, st.sampled_from([0, 0.1, 0.5, 1, 2, 5, 30, np.inf]))
     most = _checks.count("max_particles", max_particles)
     drawn = draw(

@@ -58,7 +58,7 @@ def _balance(logits: Array, demand: Array) -> tuple[Array, Array]:
 
 def _newton_step(plan: Array, received: Array, demand: Array, damping: float) -> Array:
     hessian = np.diag(received + damping * demand) - plan.T @ plan
-    step = np.linalg.solve(hessian, demand - received)
+    step = np.asarray(np.linalg.solve(hessian, demand - received), dtype=float)
     step *= min(1.0, 10 / np.abs(step).max())
     # Shorten it until the dual objective rises by a fair share of what its slope promises.
     for _ in range(30):

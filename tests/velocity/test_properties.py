@@ -169,13 +169,15 @@ def field_error(velocity, curve, potential, n, seed, h):
 
 
 def test_the_estimate_approaches_the_exact_field_on_a_line():
-    curve, velocity = Curve1D(WELL.fun, Linear(1, 2)), ExactTransport()
+    # The field is largest on the ridge, and the error falls only once several particles cross it
+    # in a stage. That takes large clouds, which Grouped solves by sorting.
+    curve, velocity = Curve1D(WELL.fun, Linear(1, 2)), Grouped(ExactTransport(), 100_000)
     errors = [
         np.mean([field_error(velocity, curve, WELL.fun, n, seed, 0.1) for seed in range(4)])
-        for n in (10, 80, 640)
+        for n in (100, 3000, 100_000)
     ]
     assert errors[0] > 1.5 * errors[1] > 2.25 * errors[2]
-    assert errors[2] < 0.3
+    assert errors[2] < 0.1
 
 
 @pytest.mark.parametrize("velocity", [ExactTransport(), SinkhornTransport()])
