@@ -172,9 +172,9 @@ class OTAnnealer(BaseEstimator):
             raise TypeError(f"callback must be a callable or None, got {callback!r}.")
         args = args if isinstance(args, tuple) else (args,)
         evaluator = Evaluator(fun, jac, args, _checks.flag("vectorized", vectorized))
-        objective = Objective(evaluator, Space(x0, bounds), **self._stop_rules())
+        objective = Objective(evaluator, self._space(x0, bounds), **self._stop_rules())
         monitor, minima = Monitor(objective, callback), Minima(objective)
-        search = Search(self._settings(objective.space), monitor, minima, self._generator())
+        search = self._search(self._settings(objective.space), monitor, minima, self._generator())
 
         status, escaped = Status.INTERRUPTED, None
         try:
@@ -191,6 +191,15 @@ class OTAnnealer(BaseEstimator):
         if escaped is not None:
             raise escaped
         return self.result_
+
+    # The adapters override these two, to describe their variables and to watch a run.
+    def _space(self, x0: Any, bounds: Any, integrality: Any = None) -> Space:
+        return Space(x0, bounds)
+
+    def _search(
+        self, settings: Settings, monitor: Monitor, minima: Minima, rng: np.random.Generator
+    ) -> Search:
+        return Search(settings, monitor, minima, rng)
 
     def _stop_rules(self) -> dict[str, float]:
         checks = {"max_evals": _checks.count, "max_time": _checks.positive, "target": _checks.real}

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class Objective:
         self.best_value = math.nan
         # The search ignores floating-point warnings; the user's code gets the user's settings.
         self.user_errors = np.geterr()
+        # The budget that the search plans by. A resumed run keeps that of its first call.
+        self.planned_evals = max_evals
+        # Called after each batch of values. They may raise `Stop`.
+        self.observers: list[Callable[[], None]] = []
         self._evaluator = evaluator
         self._started = time.monotonic()
         self._deadline = self._started + max_time
@@ -110,6 +115,8 @@ class Objective:
         finally:
             self.njev += len(gradients)
             energies = self._record(points, values)
+        for observer in self.observers:
+            observer()
         if self.best_energy == -math.inf:
             raise Stop(Status.UNBOUNDED)
         if self.best_energy <= self.target:
