@@ -1,7 +1,27 @@
 """Global optimization by simulated annealing steered with optimal transport."""
 
-from ot_anneal import dynamics, problems, schedules, velocity
-from ot_anneal.annealer import OTAnnealer
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ot_anneal import dynamics, gibbs, problems, schedules, velocity
+    from ot_anneal.annealer import OTAnnealer
 
 __version__ = "0.1.0"
-__all__ = ["OTAnnealer", "dynamics", "problems", "schedules", "velocity"]
+__all__ = ["OTAnnealer", "dynamics", "gibbs", "problems", "schedules", "velocity"]
+
+# Names load on first use, so that a worker process starts without scikit-learn or SciPy.
+_HOMES = {"OTAnnealer": "annealer"}
+_MODULES = ("dynamics", "gibbs", "plots", "problems", "schedules", "testing", "velocity")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

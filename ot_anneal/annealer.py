@@ -1,5 +1,6 @@
 """The estimator: it checks the parameters, builds a run and returns the result."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -9,24 +10,26 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import BaseEstimator
 
 from ot_anneal import _checks
+from ot_anneal._tuning import TunableMixin
 from ot_anneal.dynamics import AdaptiveDiffusion
 from ot_anneal.dynamics._protocol import Dynamics
-from ot_anneal.evaluation.batches import Evaluator
+from ot_anneal.evaluation.functions import Functions
+from ot_anneal.evaluation.workers import spread
 from ot_anneal.local.minima import Minima
-from ot_anneal.problem.objective import Objective
+from ot_anneal.problem.constraints import read_constraints
 from ot_anneal.problem.space import Space
-from ot_anneal.problem.stopping import Escaped, Status, Stop
 from ot_anneal.schedules import Adaptive
 from ot_anneal.search.cooling import check_schedule
 from ot_anneal.search.monitor import Monitor
 from ot_anneal.search.plan import Search
-from ot_anneal.search.result import build_result
+from ot_anneal.search.run import Run
 from ot_anneal.search.settings import Settings
+from ot_anneal.session import Session
 from ot_anneal.velocity import ExactTransport
 from ot_anneal.velocity._protocol import Velocity, check_velocity
 
 
-class OTAnnealer(BaseEstimator):
+class OTAnnealer(TunableMixin, BaseEstimator):
     """Find a global minimum by simulated annealing that optimal transport steers.
 
     The constructor says how to search, and `minimize` says what to solve. Whatever is left as
@@ -36,7 +39,8 @@ class OTAnnealer(BaseEstimator):
     ----------
     n_particles : int, optional
         The size of the cloud, and so of each batch in an annealing stage. By default it grows
-        with the number of variables, and from one restart to the next.
+        with the number of variables, and from one restart to the next. If it is given, local
+        searches too are run in batches, of half this size, so set it to twice the `workers`.
     dynamics : object, optional
         How particles explore; see `ot_anneal.dynamics`. Default: ``AdaptiveDiffusion()``.
     velocity : object, optional
@@ -59,6 +63,11 @@ class OTAnnealer(BaseEstimator):
         The time limit in seconds. An evaluation in progress is never interrupted.
     target : float, optional
         Stop once `fun` is at or below this. With no stop rule, the run ends when restarts agree.
+    workers : int, map-like callable, concurrent.futures.Executor or dask Client, default=1
+        What evaluates a batch. An int starts that many processes, and -1 one for each core. It
+        never changes the result.
+    verbose : int, default=0
+        1 shows a progress bar.
     random_state : None, int, numpy.random.Generator or numpy.random.RandomState
         An int makes runs repeatable. NumPy's global generator is never used.
 
@@ -91,6 +100,8 @@ class OTAnnealer(BaseEstimator):
         max_evals: int | None = None,
         max_time: float | None = None,
         target: float | None = None,
+        workers: Any = 1,
+        verbose: int = 0,
         random_state: int | np.random.Generator | np.random.RandomState | None = None,
     ) -> None:
         self.n_particles = n_particles
@@ -103,6 +114,8 @@ class OTAnnealer(BaseEstimator):
         self.max_evals = max_evals
         self.max_time = max_time
         self.target = target
+        self.workers = workers
+        self.verbose = verbose
         self.random_state = random_state
 
     def minimize(
@@ -113,8 +126,12 @@ class OTAnnealer(BaseEstimator):
         *,
         bounds: Any = None,
         jac: Callable[..., Any] | bool | None = None,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
         vectorized: bool = False,
         callback: Callable[[OptimizeResult], Any] | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        noisy: bool = False,
     ) -> OptimizeResult:
         """Search for the lowest value of `fun`.
 
@@ -134,18 +151,32 @@ class OTAnnealer(BaseEstimator):
         jac : callable or True, optional
             ``jac(x, *args)`` returns the gradient; True means that `fun` returns
             ``(value, gradient)``. Without it, differences are used and counted in ``nfev``.
+        constraints : constraint or sequence of them, optional
+            SciPy's `LinearConstraint`, `NonlinearConstraint` and `Bounds`, or its dicts. A point is
+            feasible if inequalities hold exactly, and equalities within 1e-7. `fun` is also called
+            at infeasible points, where it may return NaN.
+        integrality : array_like of bool, optional
+            True for each variable that takes whole numbers only.
         vectorized : bool, default=False
-            If true, `fun` takes shape (d, S) and returns (S,), and gradients are (d, S).
+            If true, `fun` takes shape (d, S) and returns (S,). Gradients are (d, S), and
+            constraint functions return (S,) or (m, S).
         callback : callable, optional
             Called after each stage with an `OptimizeResult` that has ``x``, ``fun``, ``nfev``,
             ``njev``, ``nit``, ``beta``, ``population`` and ``population_energies``. Returning True
             or raising `StopIteration` ends the run.
+        journal : str or path, optional
+            A file that records every evaluation. The same call again resumes from it.
+        noisy : bool, default=False
+            Say so if `fun` returns another value each time. ``fun`` in the result is then the mean
+            of fresh evaluations at ``x``, and ``fun_stderr`` is its standard error.
 
         Returns
         -------
         scipy.optimize.OptimizeResult
             ``x``, ``fun``
-                The best point seen, and the value that `fun` returned there.
+                The best feasible point seen, and the value that `fun` returned there.
+            ``maxcv``
+                Under constraints, the largest violation at ``x``.
             ``success``, ``status``, ``message``
                 Why the run ended. Spending a budget is a success, unless `target` was missed.
             ``nfev``, ``njev``, ``nit``
@@ -170,31 +201,83 @@ class OTAnnealer(BaseEstimator):
         self.__dict__.pop("result_", None)
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a callable or None, got {callback!r}.")
-        args = args if isinstance(args, tuple) else (args,)
-        evaluator = Evaluator(fun, jac, args, _checks.flag("vectorized", vectorized))
-        objective = Objective(evaluator, self._space(x0, bounds), **self._stop_rules())
-        monitor, minima = Monitor(objective, callback), Minima(objective)
-        search = self._search(self._settings(objective.space), monitor, minima, self._generator())
-
-        status, escaped = Status.INTERRUPTED, None
+        space = self._space(x0, bounds, integrality)
+        functions = Functions(
+            fun,
+            jac,
+            args if isinstance(args, tuple) else (args,),
+            _checks.flag("vectorized", vectorized),
+            read_constraints(constraints, space.n_variables),
+        )
+        run = self._run(functions, space, journal, noisy, callback)
         try:
-            with np.errstate(all="ignore"):
-                status = search.run()
-        except Stop as stop:
-            capped = stop.status == Status.MAX_EVALS and self.max_evals is None
-            status = Status.DEFAULT_CAP if capped else stop.status
-        except Escaped as carrier:
-            escaped = carrier.exception
+            with spread(self.workers, functions) as source:
+                run.execute(source)
         finally:
-            if objective.nfev:
-                self.result_ = build_result(monitor, minima, status, bool(self.polish))
-        if escaped is not None:
-            raise escaped
+            if (result := run.result()) is not None:
+                self.result_ = result
         return self.result_
 
+    def ask_tell(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        bounds: Any = None,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        noisy: bool = False,
+    ) -> Session:
+        """Begin the search of `minimize`, for values that are worked out elsewhere.
+
+        Parameters
+        ----------
+        x0, bounds, constraints, integrality, noisy
+            As in `minimize`.
+        journal : str or path, optional
+            With one, the process may end at any time: the same call again returns a session that
+            awaits the same points.
+
+        Returns
+        -------
+        ot_anneal.session.Session
+            Its ``ask()`` returns points, and ``tell(points, values)`` takes their values.
+
+        Examples
+        --------
+        >>> from ot_anneal import OTAnnealer
+        >>> session = OTAnnealer(n_particles=8, random_state=0).ask_tell(bounds=[(-1, 1)] * 2)
+        >>> points = session.ask()
+        >>> session.tell(points, (points**2).sum(axis=1))
+        >>> session.result.nfev
+        8
+        >>> session.close()
+        """
+        space = self._space(x0, bounds, integrality)
+        limits = read_constraints(constraints, space.n_variables)
+        return Session(self._run(Functions.without_fun(limits), space, journal, noisy, None))
+
+    def _run(
+        self, functions: Functions, space: Space, journal: Any, noisy: Any, callback: Any
+    ) -> Run:
+        if not isinstance(self.verbose, int | np.integer | np.bool_) or self.verbose < 0:
+            raise ValueError(f"verbose must be 0, or 1 for a progress bar; got {self.verbose!r}.")
+        return Run(
+            functions,
+            space,
+            self._settings(space),
+            self._stop_rules(),
+            self._search,
+            seed=self.random_state,
+            noisy=_checks.flag("noisy", noisy),
+            verbose=bool(self.verbose),
+            journal_path=journal,
+            callback=callback,
+        )
+
     # The adapters override these two, to describe their variables and to watch a run.
-    def _space(self, x0: Any, bounds: Any, integrality: Any = None) -> Space:
-        return Space(x0, bounds)
+    def _space(self, x0: Any, bounds: Any, integrality: Any) -> Space:
+        return Space(x0, bounds, integrality)
 
     def _search(
         self, settings: Settings, monitor: Monitor, minima: Minima, rng: np.random.Generator
@@ -232,18 +315,6 @@ class OTAnnealer(BaseEstimator):
         check_velocity(settings.velocity, n_particles or 1)
         check_schedule(settings.schedule, settings.n_stages)
         return settings
-
-    def _generator(self) -> np.random.Generator:
-        seed = self.random_state
-        if isinstance(seed, np.random.RandomState):
-            return np.random.default_rng(seed.randint(2**31, size=4))
-        try:
-            return np.random.default_rng(seed)
-        except (TypeError, ValueError) as error:
-            raise type(error)(
-                "random_state must be None, a non-negative int, a Generator or a RandomState; "
-                f"got {seed!r}."
-            ) from None
 
 
 def _optional_count(name: str, value: Any) -> int | None:

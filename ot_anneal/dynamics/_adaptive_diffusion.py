@@ -47,12 +47,15 @@ class AdaptiveDiffusion(BaseEstimator):
         if _checks.positive("step", self.step) > 1:
             raise ValueError(f"step must be above 0 and at most 1, got {self.step!r}.")
         d, restart = launch.objective.space.d, launch.restart
-        if _uses_differences(restart):
+        # A corrector that keeps only better values would keep the lucky ones.
+        noisy = launch.objective.noisy
+        if _uses_differences(restart) and not noisy:
             # Each such run is longer than the last. A cloud that the user sized does not shrink.
             n = min(int(max(8 * d, 16) * math.sqrt(restart - 1)), _MOST_PARTICLES)
             evaluations = math.inf if launch.n_particles else 600 * d * (restart - 1)
             return DifferenceMover(launch.objective, launch.cloud(n), evaluations)
-        n = min(_SIZES[restart % len(_SIZES)] * (4 + int(3 * math.log(d))), _MOST_PARTICLES)
+        size = 2 * 3 ** min(restart, 4) if noisy else _SIZES[restart % len(_SIZES)]
+        n = min(size * (4 + int(3 * math.log(d))), _MOST_PARTICLES)
         return GaussianMover(launch.objective, launch.cloud(n), memory=1 - self.step)
 
 

@@ -4,13 +4,24 @@ The metric and the step size are learnt by the rules of CMA-ES (Hansen, arXiv 16
 """
 
 import math
+from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from ot_anneal._checks import Array
 from ot_anneal.dynamics._metric import new_metric
-from ot_anneal.problem.objective import Objective
+from ot_anneal.problem.space import Space
 from ot_anneal.stage import Cloud, Stage
+
+# The share of particles that leave a frozen cloud's whole numbers in each stage.
+_STRAYS = 0.3
+
+
+class Evaluator(Protocol):
+    space: Space
+
+    def values(self, x: Array) -> Array: ...
 
 
 class _Rates:
@@ -38,7 +49,7 @@ class _Rates:
 class GaussianMover:
     """The cloud is centre + length * y, where y has the covariance that `metric` holds."""
 
-    def __init__(self, objective: Objective, cloud: Cloud, memory: float) -> None:
+    def __init__(self, objective: Evaluator, cloud: Cloud, memory: float) -> None:
         self.objective, self.cloud, self.memory = objective, cloud, memory
         n, d = cloud.x.shape
         scale = objective.space.scale
@@ -60,12 +71,19 @@ class GaussianMover:
         # Scaled to be standard normal in the metric if the weights carry no information.
         self._follow(shift / math.sqrt(stage.weights.dot(stage.weights)))
         self._learn_metric(stage, y)
+        if space.has_integers:
+            self._keep_off_the_lattice(space)
 
         kept = self._restore_spread(carried - shift)
         fresh = self.metric.colour(_mirrored_normals(stage.rng, *y.shape))
         offsets = self.memory * kept + math.sqrt(1 - self.memory**2) * fresh
         x = space.reflect(self.centre + offsets * self.length)
         self.cloud = Cloud(x, self.objective.values(x))
+
+    def _keep_off_the_lattice(self, space: Space) -> None:
+        """A cloud narrower than the rounding would never try another whole number."""
+        least = -0.5 / ndtri(_STRAYS / 2 / max(2, space.integer.sum()))
+        self.length = np.maximum(self.length, space.integer * least / self.metric.deviations)
 
     def _restore_spread(self, offsets: Array) -> Array:
         """Undo the shrinking that comes from moving particles to means of others."""

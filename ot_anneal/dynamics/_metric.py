@@ -35,6 +35,10 @@ class FullMetric:
         self.covariance, self.factor, self.inverse = np.eye(d), np.eye(d), np.eye(d)
         self.unseen = 0
 
+    @property
+    def deviations(self) -> Array:
+        return np.sqrt((self.factor * self.factor).sum(axis=0))
+
     def colour(self, z: Array) -> Array:
         return z.dot(self.factor)
 

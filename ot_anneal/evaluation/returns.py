@@ -68,3 +68,22 @@ def pair(returned: Any) -> tuple[Any, Any]:
             f"{reprlib.repr(returned)}. Return both, or leave jac out."
         )
     return returned[0], returned[1]
+
+
+def constraint_rows(name: str, returned: Any, n: int | None) -> Array:
+    """Return shape (m,) for one point, or (n, m) for a vectorized call on n points."""
+    array = _numbers(name, returned)
+    if n is None:
+        return array.ravel()
+    if n > 1 and array.shape[-1:] != (n,):
+        raise ValueError(
+            f"{name} returned shape {array.shape} for {n} points; expected ({n},) or (m, {n}). "
+            "With vectorized=True constraints too take one point in each column."
+        )
+    return array.reshape(-1, n).T
+
+
+def as_columns(points: Array) -> Array:
+    # Each column is contiguous, so that NumPy sums it in the same order as a single point and a
+    # vectorized objective rounds as its serial twin does.
+    return points.copy().T

@@ -44,7 +44,7 @@ class Minima:
         """Record a minimum, or merge it with the nearest one if that is in the same basin."""
         if not minimum.energy < math.inf:
             return
-        minimum = minimum._replace(valley=None)
+        minimum = minimum._replace(x=self._objective.space.snap(minimum.x), valley=None)
         k = self._nearest(minimum.x) if self._found else None
         if k is not None and self._share_a_basin(minimum, self._found[k]):
             polished = minimum.polished or self._found[k].polished
@@ -67,7 +67,9 @@ class Minima:
         return int((offsets * offsets).sum(axis=1).argmin())
 
     def _share_a_basin(self, one: Minimum, other: Minimum) -> bool:
-        if self._objective.space.distance(one.x, other.x) < _SAME:
+        # The line between two points on a curved constraint leaves it, and so shows nothing.
+        same = 100 * _SAME if self._objective.constrained else _SAME
+        if self._objective.space.distance(one.x, other.x) < same:
             return True
         if not (one.polished and other.polished):
             return False

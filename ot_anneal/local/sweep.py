@@ -22,11 +22,11 @@ def search_axis(objective: Objective, axis: int, rng: np.random.Generator) -> bo
     profile = {known: objective.best_energy}
 
     def measure(places: Array) -> None:
-        inside = places.clip(space.lower[axis], space.upper[axis]).tolist()
-        new = [place for place in dict.fromkeys(inside) if place not in profile]
-        points = np.tile(x, (len(new), 1))
-        points[:, axis] = new
-        profile.update(zip(new, objective.values(points).tolist(), strict=True))
+        points = np.tile(x, (len(places), 1))
+        points[:, axis] = places
+        points = space.snap(space.clip(points))
+        new = {at: i for i, at in enumerate(points[:, axis].tolist()) if at not in profile}
+        profile.update(zip(new, objective.values(points[list(new.values())]).tolist(), strict=True))
 
     def grid() -> Array:
         return (np.arange(_GRID) + rng.random()) / _GRID

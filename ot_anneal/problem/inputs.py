@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_anneal._checks import Array, real_array
 
@@ -37,6 +38,26 @@ def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array | None, Array, Ar
             "Move x0 inside, or widen the bounds."
         )
     return start, lower, upper
+
+
+def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np.bool_]:
+    flags = real_array(False if integrality is None else integrality)
+    if flags is None or flags.ndim > 1 or flags.size not in (1, len(lower)):
+        raise ValueError(
+            f"integrality must be True or False for each of the {len(lower)} variables, or one "
+            f"flag for all; got {integrality!r}."
+        )
+    if not np.isin(flags, (0, 1)).all():
+        raise ValueError(f"integrality holds flags, not indices or kinds; got {integrality!r}.")
+    integer = np.broadcast_to(flags == 1, lower.shape)
+    empty = integer & (np.ceil(lower) > upper)
+    if empty.any():
+        i = empty.argmax()
+        raise ValueError(
+            f"Variable {i} is an integer, but bounds[{i}] = ({lower[i]}, {upper[i]}) holds no "
+            "whole number. Widen the bounds, or correct integrality."
+        )
+    return integer
 
 
 def _read_start(x0: Any) -> Array:

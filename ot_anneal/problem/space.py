@@ -1,11 +1,13 @@
 """The free variables: their bounds, their scale, and where to look first."""
 
+import copy
+import math
 from typing import Any
 
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal.problem.inputs import read_start_and_bounds
+from ot_anneal.problem.inputs import read_integrality, read_start_and_bounds
 
 # Open sides end here, so that a run that slides away never hands `fun` an infinity.
 _FAR = 1e150
@@ -28,20 +30,41 @@ class Space:
         The length of the region worth searching, for each variable.
     start : ndarray, shape (d,) or (n, d), or None
         The user's first guess or starting particles.
+    integer : ndarray of bool, shape (d,)
+        The whole-numbered variables. Their bounds lie half a unit beyond the end values, so that
+        rounding gives each value the same share.
+    n_points : float
+        How many points the space holds: infinity, unless all variables are bounded integers.
+    stated : dict
+        The problem as it was given, by which a journal is recognised.
     """
 
-    def __init__(self, x0: Any, bounds: Any) -> None:
+    def __init__(self, x0: Any, bounds: Any, integrality: Any = None) -> None:
         start, lower, upper = read_start_and_bounds(x0, bounds)
-        self._template = lower
+        integer = read_integrality(integrality, lower, upper)
+        self.stated = {
+            "bounds": np.column_stack([lower, upper]).tolist(),
+            "integrality": integer.tolist(),
+            "x0": None if start is None else start.tolist(),
+        }
+        lower = np.where(integer, np.ceil(lower) + 0.0, lower)
+        upper = np.where(integer, np.floor(upper), upper)
+        self._template, self.n_variables = lower, len(lower)
         self._free = lower < upper
         self.d = int(self._free.sum())
-        lower, upper = lower[self._free], upper[self._free]
-        self.start = start = None if start is None else self.free_part(start)
+        lower, upper, self.integer = lower[self._free], upper[self._free], integer[self._free]
+        self.has_integers, self._ends = bool(self.integer.any()), (lower, upper)
+        self.n_points = math.inf
+        if self.has_integers and self.integer.all():
+            self.n_points = math.prod((upper - lower + 1).tolist())
+        if self.has_integers:
+            lower, upper = lower - self.integer / 2, upper + self.integer / 2
+        self.start = start = None if start is None else self._round(self.free_part(start))
 
         points = _point_inside(lower, upper) if start is None else start
         points = np.atleast_2d(points)
         self._origin = self._anchor = points.mean(axis=0)
-        reach = _reach(np.abs(points).max(axis=0))
+        reach = np.maximum(_reach(np.abs(points).max(axis=0)), 2 * self.integer)
         far = np.maximum(_FAR, 1e3 * reach.clip(max=1e300))
         self.lower, self.upper = np.maximum(lower, -far), np.minimum(upper, far)
         width = self.upper - self.lower
@@ -50,6 +73,24 @@ class Space:
             self.boxed &= width < _AS_GOOD_AS_OPEN * reach
         self._open = not self.boxed.all()
         self.scale = self._least_scale = np.where(self.boxed, width, 2 * reach)
+
+    def snap(self, points: Array) -> Array:
+        """Return the points that `fun` sees in place of these."""
+        return self._round(points)
+
+    def _round(self, points: Array) -> Array:
+        if not self.has_integers:
+            return points
+        # Adding zero turns -0.0 into 0.0.
+        return np.where(self.integer, np.rint(points).clip(*self._ends) + 0.0, points)
+
+    def continuous_part(self) -> "Space":
+        """Return the box of the variables that are not integers, for a local search."""
+        part, kept = copy.copy(self), ~self.integer
+        part.d, part.has_integers = int(kept.sum()), False
+        for name in ("lower", "upper", "scale", "boxed", "integer"):
+            setattr(part, name, getattr(self, name)[kept])
+        return part
 
     def free_part(self, points: Array) -> Array:
         """Drop the pinned variables along the last axis."""

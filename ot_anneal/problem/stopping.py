@@ -16,6 +16,10 @@ class Status(IntEnum):
     NOTHING_FINITE = 7
     UNBOUNDED = 8
     INTERRUPTED = 9
+    EXHAUSTED = 10
+    INFEASIBLE = 11
+    WAITING = 12
+    CLOSED = 13
 
 
 class Stop(BaseException):

@@ -16,7 +16,9 @@ class Levels:
 
     def __init__(self, objective: Objective, first_energies: Array) -> None:
         self._objective = objective
-        finite = first_energies[first_energies < math.inf]
+        if objective.constrained and objective.first_values is not None:
+            first_energies = objective.first_values
+        finite = first_energies[np.isfinite(first_energies)]
         # What luck alone reaches. A low quantile, as a few huge values would swamp a mean.
         self._ordinary = float(np.quantile(finite, 0.25)) if len(finite) else None
 
@@ -24,6 +26,9 @@ class Levels:
         """Return the highest energy that counts as equal to the best."""
         best, depth = self._objective.best_energy, self._depth()
         # Much of the depth may be a far wall, and much of the energy a constant offset.
+        if self._objective.constrained:
+            # The tolerance of equalities and the way back inside blur the last digits.
+            return best + min(1e-6 * abs(best) + 1e-9 * depth, 1e-4 * depth)
         return best + min(max(1e-9 * abs(best), 1e-12 * depth), 1e-6 * depth)
 
     def agree(self, outcomes: list[float], minima: list[float]) -> bool:
@@ -38,6 +43,7 @@ class Levels:
 
     def _depth(self) -> float:
         best = self._objective.best_energy
-        if best == math.inf:
+        if best == math.inf or self._objective.best_violation:
             return 0.0
-        return abs(best) if self._ordinary is None else self._ordinary - best
+        # Under constraints the first values may lie below any feasible one.
+        return abs(best if self._ordinary is None else self._ordinary - best)

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ot_anneal._checks import Array
+from ot_anneal.problem.ledger import INFEASIBLE, maxcv_of
 from ot_anneal.problem.objective import Objective
 from ot_anneal.problem.stopping import Status, Stop
+from ot_anneal.search.estimate import Estimate
 from ot_anneal.search.history import History, Row
 from ot_anneal.stage import Cloud, Stage
 
@@ -21,10 +24,12 @@ class Monitor:
         self.nit = self.restart = self._reported_nfev = 0
         # False once local search is no longer to count as stages.
         self.counting = True
-        self._beta = math.nan
+        self.beta = math.nan
+        # Under noise, this stands in for the best single draw.
+        self.estimate: Estimate | None = None
 
     def annealed(self, stage: Stage, cloud: Cloud) -> None:
-        self.cloud, self._beta = cloud, stage.next_beta
+        self.cloud, self.beta = cloud, stage.next_beta
         self._report("anneal", 1 / (len(stage.weights) * stage.weights.dot(stage.weights)))
 
     def worked(self, phase: str) -> None:
@@ -36,33 +41,43 @@ class Monitor:
     def descended(self) -> None:
         self.worked("descent")
 
+    def best(self) -> tuple[Array, float]:
+        if self.estimate is not None:
+            return self.estimate.x, self.estimate.mean
+        return self.objective.best_x, self.objective.best_value
+
     def snapshot(self) -> OptimizeResult:
-        objective, space = self.objective, self.objective.space
+        objective, space, estimate = self.objective, self.objective.space, self.estimate
         # Until the first cloud is whole, the best point stands for it.
         x, energies = self.cloud or (objective.best_x[None], np.array([objective.best_energy]))
-        return OptimizeResult(
-            x=space.embed(objective.best_x).copy(),
-            fun=objective.best_value,
+        best_x, best_value = self.best()
+        result = OptimizeResult(
+            x=space.embed(best_x).copy(),
+            fun=best_value,
             nfev=objective.nfev,
             njev=objective.njev,
             nit=self.nit,
-            population=space.embed(x).copy(),
+            population=space.embed(space.snap(x)).copy(),
             population_energies=energies.copy(),
         )
+        if objective.constrained:
+            result.maxcv = maxcv_of(estimate.last_answer if estimate else objective.best_answer)
+            result.population_energies[energies >= INFEASIBLE] = np.inf
+        if objective.noisy:
+            result.fun_stderr = estimate.standard_error if estimate else math.nan
+        return result
 
     def _report(self, phase: str, ess: float) -> None:
         objective = self.objective
         self.nit += 1
         self._reported_nfev = objective.nfev
         self.history.add(
-            Row(
-                self.nit, objective.nfev, objective.best_value, self._beta, ess, self.restart, phase
-            )
+            Row(self.nit, objective.nfev, self.best()[1], self.beta, ess, self.restart, phase)
         )
         if self.callback is None:
             return
         intermediate = self.snapshot()
-        intermediate.beta = self._beta
+        intermediate.beta = self.beta
         try:
             with np.errstate(**objective.user_errors):
                 answer = self.callback(intermediate)

@@ -12,10 +12,13 @@ from ot_anneal.local.progress import Minimum
 from ot_anneal.problem.stopping import Status
 from ot_anneal.search.basins import leaders
 from ot_anneal.search.cooling import is_adaptive, new_cooling
+from ot_anneal.search.filler import SideAnnealing, batch_width
 from ot_anneal.search.levels import Levels
 from ot_anneal.search.loop import anneal
 from ot_anneal.search.monitor import Monitor
+from ot_anneal.search.noisy import NoisySearch
 from ot_anneal.search.polishing import Polisher
+from ot_anneal.search.scarce import search_if_scarce
 from ot_anneal.search.settings import Settings
 from ot_anneal.stage import Cloud
 
@@ -30,8 +33,8 @@ _POLISHED = 10
 class Search:
     """One call of `minimize`.
 
-    The phases are generators that pause wherever the closing polish may cut in. Nothing else
-    depends on the budget, so a short run is the beginning of a long one.
+    The phases are generators that pause wherever the closing polish may cut in. Each choice
+    that depends on a stop rule goes through `decide`, so that a journal replays under any budget.
     """
 
     def __init__(
@@ -39,6 +42,8 @@ class Search:
     ) -> None:
         self.settings, self.monitor, self.minima, self.rng = settings, monitor, minima, rng
         self.objective = monitor.objective
+        fills = settings.restarts and settings.polish
+        self.width = batch_width(settings.n_particles) if fills else 1
 
     def run(self) -> Status:
         """Search until done; a stop rule raises `Stop` instead."""
@@ -46,20 +51,29 @@ class Search:
         if objective.space.d == 0:
             objective.values(np.empty((1, 0)))
             return Status.FINISHED
+        if objective.noisy:
+            self._cap_if_unlimited(since=0)
+            return NoisySearch(settings, self.monitor, self._start, self.rng).run()
+        search_if_scarce(settings, self.monitor, self.minima, self.rng)
         mover = self._start(0)
         self.levels = Levels(objective, mover.cloud.energies)
         self.polisher = Polisher(self.monitor, self.minima, self.levels, self.rng)
         if is_adaptive(settings.schedule):
             self._cap_if_unlimited(since=0)
+        if self.width > 1 and settings.n_particles:
+            objective.filler = SideAnnealing(objective, settings.n_particles, self.rng)
 
-        may_close = settings.polish
+        may_close = True
         for _ in self._restarts(mover) if settings.restarts else self._single_run(mover):
-            if may_close and self._nearly_spent():
-                may_close = False
+            if settings.polish and objective.decide("close", may_close and self._nearly_spent()):
+                # A replay under a larger budget closes again when that is nearly spent.
+                may_close = not self._nearly_spent()
                 self.polisher.finish(None)
+        if settings.restarts:
+            return Status.AGREED
         if settings.polish:
             self.polisher.finish(_POLISHED)
-        return Status.AGREED if settings.restarts else Status.FINISHED
+        return Status.FINISHED
 
     def _single_run(self, mover: Mover) -> Iterator[None]:
         yield from self._anneal(mover, opening=False)
@@ -76,8 +90,12 @@ class Search:
             if polish:
                 yield from polisher.sweep()
             known = [minimum.energy for minimum in self.minima.ranked()] if polish else []
-            if not self.settings.spend and self.levels.agree(outcomes, known):
-                return
+            agreed = not self.settings.spend and self.levels.agree(outcomes, known)
+            if objective.decide("agree", agreed):
+                if polish:
+                    polisher.finish(_POLISHED)
+                if not self.settings.spend:
+                    return
             if polish:
                 share = self._next_share(share, outcomes[-1])
                 yield from polisher.hop(share * spent)
@@ -151,5 +169,6 @@ class Search:
     def _nearly_spent(self) -> bool:
         """Say whether what is left of the budget is about what the closing polish needs."""
         objective = self.objective
-        reserve = min(0.3, max(0.04, 25 * objective.space.d / objective.max_evals))
+        needed = 25 * max(objective.space.d, 1.5 * self.width * (self.width > 1))
+        reserve = min(0.3, max(0.04, needed / objective.max_evals))
         return objective.share_spent() >= 1 - reserve

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ot_anneal.local.minima import Minima
+from ot_anneal.problem.ledger import INFEASIBLE
 from ot_anneal.problem.objective import Objective
 from ot_anneal.problem.stopping import Status
 from ot_anneal.search.monitor import Monitor
@@ -22,8 +23,11 @@ _MESSAGES = {
     Status.UNBOUNDED: "fun returned -inf, so the problem has no finite minimum. "
     "Tighten the bounds, or return NaN where fun is not defined.",
     Status.INTERRUPTED: "The run was interrupted by an exception; this is the best point so far.",
+    Status.EXHAUSTED: "Every point of the space has been evaluated.",
+    Status.WAITING: "The search awaits more values; this is the best point so far.",
+    Status.CLOSED: "The session was closed before the search ended.",
 }
-_ABNORMAL = (Status.CALLBACK, Status.UNBOUNDED, Status.INTERRUPTED)
+_ABNORMAL = (Status.CALLBACK, Status.UNBOUNDED, Status.INTERRUPTED, Status.WAITING, Status.CLOSED)
 # Beyond this distance from the best point, as a share of the scale, a minimum is another one.
 _APART = 1e-3
 
@@ -31,32 +35,41 @@ _APART = 1e-3
 def build_result(monitor: Monitor, minima: Minima, status: Status, polish: bool) -> OptimizeResult:
     objective = monitor.objective
     result = monitor.snapshot()
-    result.update(_verdict(objective, status))
-    result.history = monitor.history.columns(objective.nfev, objective.best_value)
+    result.update(_verdict(objective, status, result.fun))
+    result.history = monitor.history.columns(objective.nfev, result.fun)
 
     x, energies = [], []
-    if objective.best_energy < math.inf:
-        x, energies = [objective.best_x], [objective.best_energy]
+    ceiling = INFEASIBLE if objective.constrained else math.inf
+    if objective.best_energy < ceiling:
+        x, energies = [monitor.best()[0]], [result.fun]
     for minimum in minima.ranked():
-        apart = objective.space.distance(minimum.x, objective.best_x) > _APART
-        if apart and (minimum.polished or not polish):
-            x.append(minimum.x)
+        point = objective.space.snap(minimum.x)
+        apart = objective.space.distance(point, objective.best_x) > _APART
+        if apart and minimum.energy < ceiling and (minimum.polished or not polish):
+            x.append(point)
             energies.append(minimum.energy)
     result.xl = objective.space.embed(np.reshape(x, (len(x), objective.space.d)))
     result.funl = np.array(energies)
     return result
 
 
-def _verdict(objective: Objective, status: Status) -> dict[str, object]:
+def _verdict(objective: Objective, status: Status, fun: float) -> dict[str, object]:
     message = _MESSAGES[status].format_map(vars(objective))
     success = status not in _ABNORMAL
-    if objective.best_energy == math.inf:
+    if objective.best_violation:
+        message = (
+            "No feasible point with a finite value was found: this one violates the constraints "
+            f"least, by maxcv={objective.best_violation:g}. Check that they can be met within the "
+            f"bounds, or give a feasible x0. {message}"
+        )
+        success, status = False, Status.INFEASIBLE if success else status
+    elif objective.best_energy == math.inf:
         message = (
             f"No finite value was found: fun gave NaN or inf at all {objective.nfev} points. "
             f"Check fun and the bounds, or give an x0 where it is finite. {message}"
         )
         success, status = False, Status.NOTHING_FINITE if success else status
-    elif objective.best_energy > objective.target > -math.inf:
+    elif fun > objective.target > -math.inf:
         message += f" The target of {objective.target:g} was not reached."
         success = False
     return {"success": success, "status": int(status), "message": message}

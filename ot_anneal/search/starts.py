@@ -54,6 +54,6 @@ def _by_magnitude(space: Space, x: Array) -> Array:
     sizes = np.abs([space.lower, space.upper])
     near, far = sizes.min(axis=0), sizes.max(axis=0)
     ratio = np.maximum(near / far, 10.0**-_DECADES)
-    one_sign = space.boxed & ((space.lower >= 0) | (space.upper <= 0))
+    one_sign = space.boxed & ~space.integer & ((space.lower >= 0) | (space.upper <= 0))
     spread = np.sign(x) * far * ratio ** ((far - np.abs(x)) / space.scale)
     return np.where(one_sign, space.clip(spread), x)

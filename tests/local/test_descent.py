@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear, rosen, rosen_der
 from scipy.stats import ortho_group
 
-from ot_anneal.evaluation.batches import Evaluator
+from ot_anneal.evaluation.functions import Functions
 from ot_anneal.local.by_gradient import _MEMORY, _Memory
 from ot_anneal.local.descent import descend
 from ot_anneal.local.frame import Frame
@@ -15,7 +15,7 @@ from tests.helpers import Recorder
 
 
 def descend_from(starts, fun, bounds, jac=None, rival=np.inf, vectorized=False):
-    objective = Objective(Evaluator(fun, jac, (), vectorized), Space(None, bounds))
+    objective = Objective(Functions(fun, jac, (), vectorized, None), Space(None, bounds))
     starts = np.atleast_2d(np.array(starts, dtype=float))
     with np.errstate(all="ignore"):
         return descend(objective, starts, rivals=[rival] * len(starts)), objective.nfev

@@ -1,0 +1,5 @@
+"""What lets scikit-learn's searches tune the annealer."""
+
+
+class TunableMixin:
+    pass

@@ -1,0 +1,170 @@
+"""Ask and tell: the search runs in a thread of its own, and waits at its door for values."""
+
+import threading
+import weakref
+from queue import SimpleQueue
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ot_anneal._checks import Array, real_array
+from ot_anneal.evaluation.functions import Kind, Reading, Sink
+from ot_anneal.problem.stopping import Status, Stop
+from ot_anneal.search.run import Run
+
+# A point that has been through a text file may be this far off, as a share of its scale.
+_TOLERANCE = 1e-5
+
+
+class _Desk:
+    """The source of a session's run. Only one of the two threads is ever awake."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.waiting: dict[int, Array] = {}
+        self.error: BaseException | None = None
+        self._told: SimpleQueue[dict[int, float] | None] = SimpleQueue()
+        self._resting: SimpleQueue[None] = SimpleQueue()
+        self._unheard = 0
+        self._thread = threading.Thread(target=self._work, daemon=True)
+
+    def begin(self) -> None:
+        self._unheard += 1
+        self._thread.start()
+
+    def hand_over(self, values: dict[int, float]) -> None:
+        self._unheard += 1
+        self._told.put(values)
+
+    def wait(self) -> None:
+        """Return once the search needs values or has ended; raise what it raised."""
+        while self._unheard:
+            self._resting.get()
+            self._unheard -= 1
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+
+    def close(self) -> None:
+        self._told.put(None)
+        if self._thread.is_alive() and threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
+        constraints = self.run.functions.constraints
+        self.waiting = dict(enumerate(points))
+        while self.waiting:
+            self._resting.put(None)
+            values = self._told.get()
+            if values is None:
+                raise Stop(Status.CLOSED)
+            for i, value in values.items():
+                point = self.waiting.pop(i)
+                sink(i, Reading(value, None, *constraints.at(point)) if constraints else value)
+
+    def _work(self) -> None:
+        try:
+            self.run.execute(self)
+        except BaseException as error:
+            self.error = error
+        self.waiting = {}
+        self._resting.put(None)
+
+
+class Session:
+    """A search that hands out points and is told their values; see `OTAnnealer.ask_tell`.
+
+    Examples
+    --------
+    >>> from ot_anneal import OTAnnealer
+    >>> with OTAnnealer(max_evals=300, random_state=0).ask_tell(bounds=[(-1, 1)]) as session:
+    ...     while not session.done:
+    ...         points = session.ask()
+    ...         session.tell(points, (points[:, 0] - 0.3) ** 2)
+    >>> session.result.x.round(3)
+    array([0.3])
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._desk, self._space = _Desk(run), run.space
+        self._close = weakref.finalize(self, self._desk.close)
+        self._desk.begin()
+        self._desk.wait()
+
+    @property
+    def done(self) -> bool:
+        """Whether the search has ended."""
+        self._desk.wait()
+        return not self._desk.waiting
+
+    @property
+    def result(self) -> OptimizeResult:
+        """What `minimize` would return; until the end, the best of the finished batches."""
+        status = None if self.done else Status.WAITING
+        result = self._desk.run.result(status)
+        if result is None:
+            raise RuntimeError("There is no result yet. First tell the values of a whole batch.")
+        return result
+
+    def ask(self) -> Array:
+        """Return the points that await a value.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+            The same points until they are told, and none once the search is done.
+        """
+        self._desk.wait()
+        return np.array(list(self._desk.waiting.values())).reshape(-1, self._space.n_variables)
+
+    def tell(self, points: ArrayLike, values: ArrayLike) -> None:
+        """Hand back the values of some or all of the points asked, in any order.
+
+        Parameters
+        ----------
+        points : array_like, shape (k, d)
+            Rows that `ask` returned.
+        values : array_like, shape (k,)
+            Their values, with NaN for an evaluation that failed.
+        """
+        if self.done:
+            raise RuntimeError("The search has ended, so it takes no more values. See its result.")
+        x, energies, d = real_array(points), real_array(values), self._space.n_variables
+        if x is None or energies is None:
+            raise TypeError("points and values must be real numbers, with NaN for a failure.")
+        if x.size != energies.size * d or (x.ndim > 1 and x.shape[-1] != d):
+            raise ValueError(
+                f"Got points of shape {x.shape} and {energies.size} values. Give one row of {d} "
+                "numbers for each value, as ask returned them."
+            )
+        places = self._places(x.reshape(-1, d))
+        self._desk.hand_over(dict(zip(places, energies.ravel().tolist(), strict=True)))
+        self._desk.wait()
+
+    def close(self) -> None:
+        """End the search and release its journal. The result stays."""
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.close()
+
+    def _places(self, points: Array) -> list[int]:
+        space, indices, places = self._space, list(self._desk.waiting), []
+        waiting = space.free_part(self.ask())
+        taken = np.zeros(len(waiting))
+        for row, point in enumerate(space.free_part(points)):
+            distances = space.distance(point, waiting) + taken
+            k = distances.argmin()
+            if not distances[k] <= _TOLERANCE:
+                raise ValueError(
+                    f"points[{row}] does not await a value: it was never asked, is told already, "
+                    "or was rounded. Nothing was taken; tell the rows that ask returns."
+                )
+            taken[k] = np.inf
+            places.append(indices[k])
+        return places
