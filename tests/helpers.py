@@ -50,3 +50,8 @@ def stage_of(x, weights=None, energies=None, seed=0):
     energies = np.array(energies, dtype=float)
     weights = gibbs_weights(energies, 1.0) if weights is None else np.array(weights, dtype=float)
     return Stage(x, energies, weights, 1.0, 2.0, np.random.default_rng(seed), x, lambda s: 1 + s)
+
+
+def assert_same_run(result, expected):
+    for name in ("x", "fun", "nfev", "njev", "nit", "status", "xl", "population"):
+        np.testing.assert_array_equal(result[name], expected[name], err_msg=name)

@@ -128,3 +128,13 @@ def test_a_single_run_reports_each_well_of_its_cloud():
     )
     result = model.minimize(lambda x: (x**2 - 1) ** 2, np.linspace(-2, 2, 20)[:, None])
     np.testing.assert_allclose(np.sort(result.xl[:, 0]), [-1, 1], atol=1e-6)
+
+
+def test_only_verbose_shows_a_bar(capsys):
+    silent = annealer(max_evals=700).minimize(bumpy, bounds=[(-5, 4)] * 3)
+    assert capsys.readouterr() == ("", "")
+    shown = annealer(max_evals=700, verbose=1).minimize(bumpy, bounds=[(-5, 4)] * 3)
+    last = capsys.readouterr().err.split("\r")[-1]
+    assert "700/700" in last
+    assert f"best={silent.fun:.8g}, temperature=" in last
+    assert shown.fun == silent.fun

@@ -22,19 +22,19 @@ def descend_on_lattice(
         energies = objective.values(neighbours)
         if energies.min(initial=np.inf) < point.energy:
             point, settled = _stride(objective, point, neighbours, energies), False
-        elif not mixed:
+            continue
+        if not mixed:
             return point._replace(polished=True)
-        elif not settled:
+        if not settled:
             before, point, settled = point, settle(point, None), True
             if not point.polished:
                 return point
             if objective.space.distance(before.x, point.x) > 1e-3:
                 continue
-        if settled and not energies.min(initial=np.inf) < point.energy:
-            lower = _coupled_step(objective, point, neighbours, energies, settle)
-            if lower is None:
-                return point
-            point = lower
+        lower = _coupled_step(objective, point, neighbours, energies, settle)
+        if lower is None:
+            return point
+        point = lower
 
 
 def _neighbours(objective: Objective, x: Array) -> Array:

@@ -59,7 +59,7 @@ class Space:
             self.n_points = math.prod((upper - lower + 1).tolist())
         if self.has_integers:
             lower, upper = lower - self.integer / 2, upper + self.integer / 2
-        self.start = start = None if start is None else self._round(self.free_part(start))
+        self.start = start = None if start is None else self.snap(self.free_part(start))
 
         points = _point_inside(lower, upper) if start is None else start
         points = np.atleast_2d(points)
@@ -76,9 +76,6 @@ class Space:
 
     def snap(self, points: Array) -> Array:
         """Return the points that `fun` sees in place of these."""
-        return self._round(points)
-
-    def _round(self, points: Array) -> Array:
         if not self.has_integers:
             return points
         # Adding zero turns -0.0 into 0.0.

@@ -1,0 +1,155 @@
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from scipy.optimize import LinearConstraint
+
+from tests.helpers import Recorder, annealer, assert_same_run, bowl, bumpy, bumpy_gradient
+
+BOUNDS = [(-5, 4)] * 4
+
+
+def run(fun=bumpy, workers=1, max_evals=600, n_particles=None, **problem):
+    settings = {"workers": workers, "max_evals": max_evals, "n_particles": n_particles}
+    return annealer(random_state=7, **settings).minimize(fun, bounds=BOUNDS, **problem)
+
+
+def test_a_closure_runs_in_one_pool_that_leaves_no_process(tmp_path):
+    shift = 0.2
+
+    def fun(x):
+        (tmp_path / str(os.getpid())).touch()
+        return bowl(x - shift)
+
+    result = annealer(workers=2).minimize(fun, bounds=[(-1, 1)] * 3)
+    np.testing.assert_allclose(result.x, 0.5, atol=1e-6)
+    pids = {int(path.name) for path in tmp_path.iterdir()}
+    assert len(pids) <= 2
+    assert os.getpid() not in pids
+    assert not any(map(psutil.pid_exists, pids))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"max_evals": 2000},
+        {"vectorized": True, "n_particles": 8},
+        {"jac": bumpy_gradient, "constraints": LinearConstraint([1, 1, 1, 1], 1)},
+    ],
+)
+def test_one_seed_gives_one_run_on_any_workers(problem):
+    serial = run(**problem)
+    with ThreadPoolExecutor(3) as threads:
+        for workers in (2, map, threads, threads.map):
+            assert_same_run(run(workers=workers, **problem), serial)
+
+
+def test_the_map_of_a_multiprocessing_pool():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert_same_run(run(np.linalg.norm, pool.map, 400), run(np.linalg.norm, 1, 400))
+
+
+def test_no_phase_leaves_the_workers_idle():
+    sizes = []
+
+    def counting_map(function, items):
+        sizes.append(len(items))
+        return map(function, items)
+
+    result = run(workers=counting_map, max_evals=8000, n_particles=32)
+    assert set(result.history["phase"]) > {"anneal", "descent"}
+    assert sum(sizes) / (16 * np.ceil(np.array(sizes) / 16).sum()) > 0.99
+
+
+def test_an_exception_in_a_process_arrives_as_itself():
+    def fun(x):
+        if bowl(x) < 1e-3:
+            raise ZeroDivisionError("too close")
+        return bowl(x)
+
+    searcher = annealer(workers=2)
+    with pytest.raises(ZeroDivisionError, match="too close"):
+        searcher.minimize(fun, bounds=BOUNDS)
+    assert searcher.result_.fun == bowl(searcher.result_.x)
+
+
+@pytest.mark.parametrize("kind", ["executor", "map"])
+def test_values_beside_a_failure_are_kept(kind):
+    paid = []
+
+    def fun(x):
+        if x[0] > 3:
+            raise KeyError("broken")
+        paid.append(bumpy(x))
+        return bumpy(x)
+
+    with ThreadPoolExecutor(4) as threads:
+        searcher = annealer(workers=threads if kind == "executor" else threads.map)
+        with pytest.raises(KeyError, match="broken"):
+            searcher.minimize(fun, [0.5] * 4, bounds=BOUNDS)
+    assert (searcher.result_.nfev, searcher.result_.fun) == (len(paid), min(paid))
+
+
+def test_the_time_limit_ends_a_run_within_a_batch(monkeypatch):
+    fun = Recorder(bumpy)
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(fun.points)))
+    result = annealer(workers=map, n_particles=16, max_time=500).minimize(fun, bounds=BOUNDS)
+    assert "max_time" in result.message
+    assert 500 <= result.nfev <= 500 + 32
+
+
+@pytest.mark.parametrize(
+    ("workers", "error", "words"),
+    [
+        (0, ValueError, "at least 1"),
+        (1.5, TypeError, "workers must be"),
+        (ThreadPoolExecutor, TypeError, "workers must be"),
+        (lambda function, items: [function(items[0])], RuntimeError, "like map"),
+    ],
+)
+def test_bad_workers(workers, error, words):
+    with pytest.raises(error, match=words):
+        run(workers=workers)
+
+
+def test_a_function_that_cannot_travel():
+    with pytest.raises(TypeError, match="cannot be sent"):
+        run(lambda x, lock: bowl(x), workers=2, args=(threading.Lock(),))
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_dask_gets_large_args_once_and_survives_a_killed_worker(client, tmp_path):
+    class Large:
+        def __init__(self):
+            self.shift = 0.2
+
+        def __setstate__(self, state):
+            self.__dict__.update(state)
+            with open(tmp_path / "arrivals", "a") as file:
+                file.write(f"{os.getpid()}\n")
+
+    def fun(x, large, parent=os.getpid()):  # noqa: B008
+        value = float(((x - large.shift) ** 2).sum())
+        if value < 1 and os.getpid() != parent and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return value
+
+    result = run(fun, client, 150, args=(Large(),))
+    assert (tmp_path / "killed").exists()
+    arrivals = (tmp_path / "arrivals").read_text().split()
+    assert len(arrivals) == len(set(arrivals))
+    assert_same_run(result, run(fun, 1, 150, args=(Large(),)))

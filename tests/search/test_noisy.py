@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+from scipy.stats import sem
+
+from tests.helpers import Recorder, annealer, bowl
+
+BOUNDS = [(-3, 3)] * 2
+
+
+def with_noise(seed, deviation=0.1):
+    rng = np.random.default_rng(seed)
+    return Recorder(lambda x: bowl(x) + deviation * rng.normal())
+
+
+def test_the_estimate_is_unbiased_and_its_error_is_honest():
+    results = [
+        annealer(random_state=seed, max_evals=1200).minimize(
+            with_noise(seed), bounds=BOUNDS, noisy=True
+        )
+        for seed in range(24)
+    ]
+    scores = np.array([(r.fun - bowl(r.x)) / r.fun_stderr for r in results])
+    assert abs(scores.mean()) < 3 / 24**0.5
+    assert 0.6 < scores.std() < 1.5
+    assert np.median([bowl(r.x) for r in results]) < 0.01
+
+
+def test_fun_is_the_mean_of_the_last_draws_at_x():
+    fun = with_noise(0)
+    result = annealer(max_evals=2000).minimize(fun, bounds=BOUNDS, noisy=True)
+    draws = np.array(fun.values)[(np.array(fun.points) == result.x).all(axis=1)]
+    tails = [(draws[k:].mean(), sem(draws[k:])) for k in range(len(draws) - 1)]
+    assert pytest.approx((result.fun, result.fun_stderr)) in tails
+    assert result.nfev == len(fun.values) == 2000
+
+
+def test_a_lucky_draw_does_not_reach_the_target():
+    fun = with_noise(0)
+    result = annealer(max_evals=1500, target=-0.2).minimize(fun, bounds=BOUNDS, noisy=True)
+    assert min(fun.values) < -0.2
+    assert not result.success
+
+
+@pytest.mark.parametrize("max_evals", [1, 2, 15, 40])
+def test_a_tiny_budget_gives_a_valid_result(max_evals):
+    result = annealer(max_evals=max_evals).minimize(with_noise(0), bounds=BOUNDS, noisy=True)
+    assert result.nfev == max_evals
+    assert abs(result.fun - bowl(result.x)) < 0.5
+
+
+def test_noise_with_constraints_and_integers():
+    result = annealer(max_evals=3000).minimize(
+        with_noise(0),
+        bounds=BOUNDS,
+        noisy=True,
+        integrality=[True, False],
+        constraints=LinearConstraint([1, 1], 2),
+    )
+    assert result.maxcv == 0
+    np.testing.assert_allclose(result.x, [1, 1], atol=0.1)
