@@ -155,12 +155,17 @@ class Session:
 
     def _places(self, points: Array) -> list[int]:
         space, indices, places = self._space, list(self._desk.waiting), []
-        waiting = space.free_part(self.ask())
+        points, waiting = space.free_part(points), space.free_part(self.ask())
         taken = np.zeros(len(waiting))
-        for row, point in enumerate(space.free_part(points)):
+        for row, point in enumerate(points):
             distances = space.distance(point, waiting) + taken
             k = distances.argmin()
-            if not distances[k] <= _TOLERANCE:
+            others = distances[(waiting != waiting[k]).any(axis=1)]
+            if not distances[k] <= min(_TOLERANCE, others.min(initial=np.inf) / 4):
+                # Rounding blurs points as close as difference steps. Their order tells them apart.
+                whole = len(points) == len(waiting)
+                if whole and (space.distance(points, waiting) <= _TOLERANCE).all():
+                    return indices
                 raise ValueError(
                     f"points[{row}] does not await a value: it was never asked, is told already, "
                     "or was rounded. Nothing was taken; tell the rows that ask returns."

@@ -32,12 +32,24 @@ def test_it_is_the_search_of_minimize(problem):
     assert_same_run(result, searcher.minimize(bumpy, bounds=BOUNDS, **problem))
 
 
-def test_values_may_come_in_any_order_and_through_text():
+@pytest.mark.parametrize(
+    ("rows", "form"), [(slice(-1, None), "%.15g"), (slice(None, None, -1), "%.17g")]
+)
+def test_values_may_come_in_any_order_and_through_text(rows, form):
     searcher = annealer(max_evals=300)
     session = searcher.ask_tell(bounds=BOUNDS)
     while not session.done:
-        point = session.ask()[-1]
-        session.tell([float(f"{number:.8g}") for number in point], bumpy(point))
+        points = session.ask()[rows]
+        session.tell(np.char.mod(form, points).astype(float), [bumpy(x) for x in points])
+    assert_same_run(session.result, searcher.minimize(bumpy, bounds=BOUNDS))
+
+
+def test_coarsely_rounded_points_are_matched_by_their_order():
+    searcher = annealer(max_evals=300)
+    session = searcher.ask_tell(bounds=BOUNDS)
+    while not session.done:
+        points = session.ask()
+        session.tell(points.round(6), [bumpy(x) for x in points])
     assert_same_run(session.result, searcher.minimize(bumpy, bounds=BOUNDS))
 
 

@@ -145,7 +145,8 @@ class Objective(Ledger):
     def _elapsed(self) -> float:
         # The clock starts once the journal is replayed, so that no time limit cuts that short.
         if self._replaying and self._journal:
-            self._started, self._replaying = time.monotonic(), self._journal.replaying
+            self._replaying = self._journal.replaying
+            self._started = time.monotonic() if self._replaying else self._started
         return time.monotonic() - self._started
 
     def _late(self) -> bool:

@@ -44,6 +44,7 @@ class Search:
         self.objective = monitor.objective
         fills = settings.restarts and settings.polish
         self.width = batch_width(settings.n_particles) if fills else 1
+        self._stage_cost = 0
 
     def run(self) -> Status:
         """Search until done; a stop rule raises `Stop` instead."""
@@ -138,7 +139,9 @@ class Search:
         settings, objective = self.settings, self.objective
         cooling = new_cooling(settings.schedule, settings.n_stages, objective)
         first, best, begun = mover.cloud, mover.cloud.best(), objective.nfev
+        resumed = begun
         for k, stage in enumerate(anneal(mover, settings.velocity, cooling, self.rng), start=1):
+            self._stage_cost = objective.nfev - resumed
             self.monitor.annealed(stage, mover.cloud)
             if mover.cloud.energies.min() < best.energies[0]:
                 best = mover.cloud.best()
@@ -147,6 +150,7 @@ class Search:
             if opening and k == (1 if objective.has_jac else 3):
                 yield from self._opening(first)
                 begun = objective.nfev
+            resumed = objective.nfev
         # A fixed schedule is followed to its end once, whatever that costs.
         self._cap_if_unlimited(since=objective.nfev)
         return best, objective.nfev - begun
@@ -171,4 +175,5 @@ class Search:
         objective = self.objective
         needed = 25 * max(objective.space.d, 1.5 * self.width * (self.width > 1))
         reserve = min(0.3, max(0.04, needed / objective.max_evals))
-        return objective.share_spent() >= 1 - reserve
+        # The closing polish cannot cut into a stage, and some dynamics have dear ones.
+        return objective.share_spent() + self._stage_cost / objective.max_evals >= 1 - reserve
