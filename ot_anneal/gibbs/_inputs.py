@@ -74,13 +74,15 @@ def read_interval(bounds: Any) -> tuple[float, float]:
     return low, high
 
 
-def read_points(x: Any, d: int) -> Array:
+def read_points(x: Any, d: int, name: str = "x") -> Array:
     """Return finite points as rows. In one variable a flat array lists points too."""
     points = _checks.real_array(x)
     if points is None or not points.size or not np.isfinite(points).all():
-        raise ValueError("x must hold at least one point, and finite numbers only.")
+        raise ValueError(f"{name} must hold at least one point, and finite numbers only.")
     if d == 1 and points.ndim < 2:
         return points.reshape(-1, 1)
     if points.ndim != 2 or points.shape[1] != d:
-        raise ValueError(f"x must have shape (n, {d}), one point in a row; got {points.shape}.")
+        raise ValueError(
+            f"{name} must have shape (n, {d}), one point in a row; got {points.shape}."
+        )
     return points

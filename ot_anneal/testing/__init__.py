@@ -7,7 +7,7 @@ seeded, so they give the same verdict on every run.
 from importlib.util import find_spec
 
 if find_spec("hypothesis") is None:
-    raise ImportError("ot_anneal.testing needs Hypothesis: pip install 'ot_anneal[testing]'.")
+    raise ImportError("ot_anneal.testing needs Hypothesis: pip install hypothesis")
 
 from ot_anneal.testing._convergence import assert_converges
 from ot_anneal.testing._dynamics import check_dynamics

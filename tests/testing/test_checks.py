@@ -161,4 +161,4 @@ sys.modules["hypothesis"] = None
 import ot_anneal.testing
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "pip install 'ot_anneal[testing]'" in run.stderr
+    assert "pip install hypothesis" in run.stderr

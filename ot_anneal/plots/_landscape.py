@@ -1,0 +1,115 @@
+"""A view of an objective in one or two variables."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+
+from ot_anneal import _checks
+from ot_anneal._checks import Array
+from ot_anneal.plots._inputs import read_axes
+from ot_anneal.problem.inputs import read_start_and_bounds
+
+_BANDS = 14
+
+
+def landscape(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: Any = (),
+    vectorized: bool = False,
+    n_points: int = 10_000,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a function of one variable as a curve, or one of two as shaded contours.
+
+    Low ground is dark. Each shade covers the same area, so that wells show next to high walls.
+    Where the function is not finite, nothing is drawn.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective.
+    bounds : sequence of (low, high), or scipy.optimize.Bounds
+        The region to show: one or two finite pairs.
+    args : tuple, optional
+        Further arguments of `fun`.
+    vectorized : bool, default=False
+        Whether `fun` takes shape (d, S) and returns (S,).
+    n_points : int, default=10_000
+        The most points at which `fun` is evaluated.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from ot_anneal.problems import branin
+    >>> problem = branin()
+    >>> ax = landscape(problem.fun, problem.bounds, vectorized=True, ax=Figure().subplots())
+    >>> ax.get_ylabel()
+    'x[1]'
+    """
+    lower, upper = read_box(bounds)
+    d = len(lower)
+    if _checks.count("n_points", n_points) < 4:
+        raise ValueError(f"n_points must be at least 4, got {n_points!r}.")
+    ticks = np.linspace(lower, upper, int(n_points ** (1 / d))).T
+    grid = np.stack(np.meshgrid(*ticks), axis=-1)
+    ax = read_axes(ax)
+    values = evaluate(fun, grid.reshape(-1, d), args, vectorized).reshape(grid.shape[:-1])
+    if np.isnan(values).all():
+        raise ValueError("fun has no finite value within bounds, so there is nothing to draw.")
+    if d == 1:
+        ax.plot(ticks[0], values, color="0.45")
+    else:
+        levels = np.unique(np.nanquantile(values, np.linspace(0, 1, _BANDS + 1)))
+        if len(levels) == 1:
+            levels = levels + max(1.0, abs(levels[0])) * np.array([-1, 1])
+        shades = BoundaryNorm(levels, 256)
+        ax.contourf(*ticks, values, levels, norm=shades, cmap="Blues_r", alpha=0.7, zorder=0)
+        ax.set_ylim(lower[1], upper[1])
+    ax.set(xlim=(lower[0], upper[0]), xlabel="x[0]", ylabel="value" if d == 1 else "x[1]")
+    return ax
+
+
+def read_box(bounds: Any) -> tuple[Array, Array]:
+    if bounds is not None:
+        _, lower, upper = read_start_and_bounds(None, bounds)
+        if len(lower) > 2:
+            raise ValueError(
+                f"A landscape has one or two variables, but bounds has {len(lower)}. Plot a slice: "
+                "wrap fun so that it holds the other variables fixed."
+            )
+        if ((lower < upper) & np.isfinite(upper - lower)).all():
+            return lower, upper
+    raise ValueError(f"bounds must be the region to show, finite with low < high; got {bounds!r}.")
+
+
+def evaluate(fun: Callable[..., Any], points: Array, args: Any, vectorized: bool) -> Array:
+    """Return the values at the rows of `points`, with NaN for any that is not finite."""
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, as fun(x); got {fun!r}.")
+    args = args if isinstance(args, tuple) else (args,)
+    if _checks.flag("vectorized", vectorized):
+        values = _read_values(fun(points.T.copy(), *args), len(points))
+    else:
+        values = np.concatenate([_read_values(fun(x, *args), 1) for x in points.copy()])
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _read_values(returned: Any, count: int) -> Array:
+    values = _checks.real_array(returned)
+    if values is None or values.size != count:
+        raise ValueError(
+            f"fun must return one number for each point and no gradient, but for {count} it "
+            f"returned {returned!r:.80}. With vectorized=True each column of x is a point."
+        )
+    return values.ravel()
