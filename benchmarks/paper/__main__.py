@@ -29,9 +29,15 @@ def main() -> None:
         parser.error("--share and --jobs must be positive")
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.only:
-        began = time.monotonic()
+        began, spent = time.monotonic(), _processor_time()
         EXPERIMENTS[name](Lab(options.out, options.share, options.jobs))
-        print(f"({name} took {time.monotonic() - began:.0f} s)", flush=True)
+        elapsed, spent = time.monotonic() - began, _processor_time() - spent
+        print(f"({name} took {elapsed:.0f} s, and {spent:.0f} s of processor time)", flush=True)
+
+
+def _processor_time() -> float:
+    """Return the seconds used by this process and by its finished workers."""
+    return sum(os.times()[:4])
 
 
 if __name__ == "__main__":

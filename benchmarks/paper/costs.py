@@ -1,5 +1,6 @@
 """The time and memory of one displacement, for each velocity and size of cloud."""
 
+import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
@@ -59,8 +60,14 @@ def _stage(n: int, d: int) -> Stage:
 
 
 def _seconds(task: Callable[[], Any]) -> float:
-    once = timeit.timeit(task, number=1)
-    return min(timeit.repeat(task, number=1, repeat=int(np.clip(0.3 / once, 2, 200))))
+    """Return the least processor time, which other programs disturb less than the clock's."""
+    timer = timeit.Timer(task, timer=time.process_time)
+    times = [timer.timeit(1)]
+    # A coarse clock reads 0 for a quick task, so those are timed many at once.
+    number = int(0.02 / max(times[0], 1e-4)) + 1
+    if times[0] < 3:
+        times = timer.repeat(int(np.clip(0.3 / max(times[0], 0.02), 2, 15)), number)
+    return min(times) / number
 
 
 def _cost(velocity: Any, stage: Stage) -> str:

@@ -10,7 +10,15 @@ from ot_anneal.dynamics import Langevin
 from ot_anneal.gibbs import Curve1D
 from ot_anneal.problems import deep_wells
 from ot_anneal.schedules import Linear, Logarithmic
-from ot_anneal.velocity import BirthDeath, Consensus, ExactTransport, Grouped, NoControl, Resampling
+from ot_anneal.velocity import (
+    BirthDeath,
+    Consensus,
+    ExactTransport,
+    GaussianTransport,
+    Grouped,
+    NoControl,
+    Resampling,
+)
 
 # From the bottom of the second well up to the ridge between it and the central one.
 _TRAP_DEPTH = 7.2
@@ -18,6 +26,7 @@ RIVALS = {
     "no control": NoControl(),
     "transport": ExactTransport(),
     "transport, as a jump": ExactTransport(jumps=True),
+    "Gaussian transport": GaussianTransport(),
     "consensus": Consensus(),
     "resampling": Resampling(),
     "resampling, spread": Resampling(jumps=False),
