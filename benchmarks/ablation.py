@@ -4,6 +4,7 @@ Every variant runs on the same cases with the same seeds, so differences are pai
 """
 
 import argparse
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -133,6 +134,7 @@ def main() -> None:
         if any(part in name for part in options.variants or [""]):
             changes = (new - old for new, old in zip(scores(variant), default, strict=True))
             rows.append([name, *("{:+.3f} ± {:.3f}".format(*mean_and_margin(c)) for c in changes)])
+            print(*rows[-1], sep=" | ", file=sys.stderr)
     print(markdown(["variant", *groups], rows))
     print("Changes from the default's score, with 95% confidence intervals.")
 

@@ -78,14 +78,14 @@ class Functions:
                 sink(i, answer)
             return
         bare = kind == "fun" and self.jac is not True and self.constraints is None
-        fun, args = self.fun, self.args
+        fun, args, timed = self.fun, self.args, deadline < math.inf
         for i, point in enumerate(points):
             if bare:
                 value = fun(point.copy(), *args)
                 sink(i, value if isinstance(value, float) else returns.one_value(value))
             else:
                 sink(i, self._at(kind, point))
-            if deadline < math.inf and time.monotonic() >= deadline:
+            if timed and time.monotonic() >= deadline:
                 return
 
     def answers(self, kind: Kind, points: Array) -> list[Answer]:
@@ -93,6 +93,12 @@ class Functions:
         found: list[Answer] = []
         self.read(kind, points, found.insert, math.inf)
         return found
+
+    def gradients_at_columns(self, points: Array) -> Array:
+        """Call a vectorized `jac` once, and return a row for each point."""
+        returned = self.jac(returns.as_columns(points), *self.args)
+        # In the layout of a serial run, so that sums round alike.
+        return np.ascontiguousarray(returns.many_gradients(returned, *points.shape))
 
     def _at(self, kind: Kind, point: Array) -> Reading:
         if kind == "jac":
@@ -111,8 +117,7 @@ class Functions:
     def _at_columns(self, kind: Kind, points: Array) -> list[Any]:
         n, d = points.shape
         if kind == "jac":
-            returned = self.jac(returns.as_columns(points), *self.args)
-            return [Reading(jac=row) for row in returns.many_gradients(returned, n, d)]
+            return [Reading(jac=row) for row in self.gradients_at_columns(points)]
         limits: Any = [()] * n if self.constraints is None else self.constraints.at_columns(points)
         if kind == "constraints":
             return [Reading(math.nan, None, *pair) for pair in limits]

@@ -87,6 +87,8 @@ class Objective(Ledger):
         """Return the gradients at `x`, from `jac` or else from differences."""
         if not self._separate_jac:
             return self.values_and_gradients(x)[1]
+        if isinstance(self._source, Functions) and self._source.vectorized:
+            return self.space.free_part(self._gradients_at_once(self._source, x))
         return self.space.free_part(np.array([answer.jac for answer in self.probe("jac", x)]))
 
     def values_and_gradients(self, x: Array) -> tuple[Array, Array]:
@@ -137,6 +139,19 @@ class Objective(Ledger):
             if not self.noisy:
                 self._memory = self._memory or Memory(self.space)
                 self._memory.store(self.best_x, self.best_answer)
+
+    def _gradients_at_once(self, functions: Functions, x: Array) -> Array:
+        """Skip the record for each point, which costs 50 times as much as a cheap gradient."""
+        points = self.space.embed(self._admit(x))
+        try:
+            with np.errstate(**self.user_errors):
+                gradients = functions.gradients_at_columns(points)
+        except StopIteration as exception:
+            raise Escaped(exception) from None
+        self.njev += len(x)
+        if self._late():
+            raise Stop(Status.MAX_TIME)
+        return gradients
 
     def _raw(self, x: Array) -> Array:
         energies, answers = self.measure(x)

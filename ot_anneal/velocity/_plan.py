@@ -75,7 +75,9 @@ def optimal_plans(x: Array, weights: Array) -> Array:
 
 
 def _verify(plan: Array, demand: Array, code: int) -> None:
-    error = max(np.abs(plan.sum(axis=-1) - 1).max(), np.abs(plan.sum(axis=-2) - demand).max())
+    # Products with ones are several times quicker than sums on such small matrices.
+    rows, columns = plan @ np.ones(plan.shape[-1]) - 1, np.ones(plan.shape[-2]) @ plan - demand
+    error = np.abs(np.concatenate([rows, columns], axis=-1)).max()
     if code != _OPTIMAL or not error < 1e-6:
         raise RuntimeError(
             f"POT failed to solve the transport problem for {plan.shape[-2]} particles (result "
