@@ -35,6 +35,7 @@ def assert_converges(
     >>> from ot_anneal.testing import quadratics
     >>> assert_converges(OTAnnealer(), quadratics(max_dim=2), max_examples=3)
     """
+    _checks.strategy("annealer", annealer, "minimize", "OTAnnealer(velocity=...)")
     tol = _checks.positive("tol", tol)
 
     def reaches_the_minimum(problem: Problem) -> None:

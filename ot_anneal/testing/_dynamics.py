@@ -43,7 +43,10 @@ def check_dynamics(
     >>> from ot_anneal.dynamics import Metropolis
     >>> check_dynamics(Metropolis(step=1.0, n_steps=2))
     """
+    _checks.strategy("dynamics", dynamics, "start", "Langevin()")
     name, rtol = type(dynamics).__name__, _checks.real("rtol", rtol)
+    if not 0 <= rtol < 1:
+        raise ValueError(f"rtol is a share of the variance, from 0 to below 1; got {rtol!r}.")
 
     def dynamics_is_sound(case: tuple[Quadratic, float]) -> None:
         bowl, beta = case

@@ -30,9 +30,12 @@ def boxes(draw: st.DrawFn, *, max_dim: int = 5) -> Box:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(boxes(), lambda box: len(box) > 1)
-    [(-1.0, 1.0), (-1.0, 1.0)]
+    >>> from hypothesis import given, settings
+    >>> @settings(max_examples=5, deadline=None, derandomize=True)
+    ... @given(boxes())
+    ... def test(box):
+    ...     assert all(low < high for low, high in box)
+    >>> test()
     """
     box = []
     for _ in range(draw(st.integers(1, _checks.count("max_dim", max_dim)))):
@@ -56,9 +59,13 @@ def quadratics(draw: st.DrawFn, *, max_dim: int = 5, max_condition: float = 1e4)
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(quadratics(), lambda problem: True).fun
-    Quadratic(centre=array([0.]), hessian=array([[1.]]), floor=0.0)
+    >>> import numpy as np
+    >>> from hypothesis import given, settings
+    >>> @settings(max_examples=5, deadline=None, derandomize=True)
+    ... @given(quadratics())
+    ... def test(problem):
+    ...     assert problem.fun(np.mean(problem.bounds, axis=1)) >= problem.minimum
+    >>> test()
     """
     if _checks.positive("max_condition", max_condition) < 1:
         raise ValueError(f"max_condition must be at least 1, got {max_condition!r}.")
@@ -82,9 +89,12 @@ def multi_wells(draw: st.DrawFn, *, max_dim: int = 3, max_wells: int = 5) -> Pro
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(multi_wells(), lambda problem: True).minimum
-    0.0
+    >>> from hypothesis import given, settings
+    >>> @settings(max_examples=5, deadline=None, derandomize=True)
+    ... @given(multi_wells(max_dim=2))
+    ... def test(problem):
+    ...     assert len(problem.bounds) <= 2
+    >>> test()
     """
     box, floor = draw(boxes(max_dim=max_dim)), draw(hundredths(-10, 10))
     others = st.lists(hundredths(0.1, 1), max_size=_checks.count("max_wells", max_wells) - 1)
@@ -107,9 +117,13 @@ def weighted_clouds(draw: st.DrawFn, *, max_particles: int = 12, max_dim: int = 
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(weighted_clouds(), lambda stage: len(stage.x) > 1).weights
-    array([0.5, 0.5])
+    >>> import numpy as np
+    >>> from hypothesis import given, settings
+    >>> @settings(max_examples=5, deadline=None, derandomize=True)
+    ... @given(weighted_clouds())
+    ... def test(stage):
+    ...     assert np.isclose(stage.weights.sum(), 1)
+    >>> test()
     """
     d = draw(st.integers(1, _checks.count("max_dim", max_dim)))
     # Spare coordinates are drawn and dropped, so that d can shrink without upsetting later draws.

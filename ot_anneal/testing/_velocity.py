@@ -23,7 +23,7 @@ def check_velocity(velocity: Any, *, exact: bool = True, max_examples: int = 50)
     Parameters
     ----------
     velocity : velocity object
-        One that reads the cloud alone, so not `ExactField1D`.
+        One that reads the cloud alone, so not `ExactField1D`. For `Grouped`, check the inner one.
     exact : bool, default=True
         Also require what following the Gibbs curve implies: the cloud's mean moves to its weighted
         mean, and uniform weights leave its spread unchanged. A random velocity need only do so

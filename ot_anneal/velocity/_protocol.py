@@ -21,7 +21,14 @@ def check_velocity(velocity: Any, n_particles: int) -> None:
 
 
 def displacement_of(velocity: Velocity, stage: Stage) -> Array:
-    displacement = np.asarray(velocity.displacement(stage), dtype=float)
+    returned = velocity.displacement(stage)
+    try:
+        displacement = np.asarray(returned, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{type(velocity).__name__}.displacement returned {returned!r:.80}; expected an array "
+            f"of numbers of shape {stage.x.shape}, the shape of stage.x."
+        ) from None
     if displacement.shape != stage.x.shape:
         raise ValueError(
             f"{type(velocity).__name__}.displacement returned shape {displacement.shape}; "

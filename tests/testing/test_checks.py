@@ -153,6 +153,23 @@ def test_a_search_that_falls_short_is_rejected():
         assert_converges(OTAnnealer(), Problem(np.sum, x0=[1]))
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: check_velocity(Resampling), "instance, not a class"),
+        (lambda: check_velocity(Langevin()), r"displacement\(\) method"),
+        (lambda: check_dynamics(None), r"start\(\) method"),
+        (lambda: check_dynamics(Metropolis(), rtol=-1), "rtol is a share"),
+        (lambda: check_velocity(Resampling(), max_examples=0), "max_examples must be"),
+        (lambda: assert_converges(Resampling(), quadratics()), "annealer must be"),
+        (lambda: assert_converges(OTAnnealer(), quadratics), "problems must be"),
+    ],
+)
+def test_misuse_is_not_reported_as_a_failed_check(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
+
+
 def test_extras_are_imported_only_on_demand():
     script = """
 import sys, ot_anneal, ot_anneal.gibbs

@@ -52,6 +52,7 @@ def test_it_is_the_velocity_that_steers_the_default_dynamics():
     ("displacement", "message"),
     [
         (lambda stage: stage.x[0], "Own.displacement returned shape"),
+        (lambda stage: (stage.x, stage.weights), r"(?s)Own.displacement returned .*an array of"),
         (lambda stage: stage.x * np.nan, "Own.displacement returned NaN"),
         (lambda stage: stage.x.fill(0), "read-only"),
     ],
