@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # The matrices are small, so more threads only get in each other's way.
 export OMP_NUM_THREADS = 1
 
-.PHONY: demo test bench paper
+.PHONY: demo test docs bench paper
 
 demo: $(VENV)/.base
 	$(BIN)/python docs/examples/known_minima.py
@@ -14,6 +14,11 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto
+
+# Open build/site/index.html afterwards. Any warning fails the build.
+docs: $(VENV)/.docs
+	rm -rf build/site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 
 # NIST is the folder of NIST's .dat files; without it that suite is left out.
 bench: $(VENV)/.bench
@@ -28,6 +33,6 @@ $(VENV)/.base: setup.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench $(VENV)/.paper: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.docs $(VENV)/.bench $(VENV)/.paper: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
