@@ -5,7 +5,7 @@ import os
 import time
 from pathlib import Path
 
-from benchmarks.paper import costs, double_well, rivals, ten_dimensions
+from benchmarks.paper import costs, double_well, fields, rivals, ten_dimensions
 from benchmarks.paper.runs import Lab
 
 EXPERIMENTS = {
@@ -14,6 +14,7 @@ EXPERIMENTS = {
     "ten-dimensions": ten_dimensions.compare,
     "rivals": rivals.at_equal_cost,
     "hard-case": rivals.hard_case,
+    "fields": fields.errors,
     "costs": costs.measure,
 }
 

@@ -11,9 +11,9 @@ import numpy as np
 import ot
 from scipy.spatial.distance import cdist
 
-from benchmarks.paper.runs import Lab, print_table
+from benchmarks.paper.runs import Lab, bowl, print_table, stage_at
 from ot_anneal import velocity as v
-from ot_anneal.stage import Stage, gibbs_weights
+from ot_anneal.stage import Stage
 
 SIZES = (5, 50, 500, 2000, 10_000, 100_000)
 
@@ -31,7 +31,7 @@ def measure(lab: Lab) -> None:
         "Consensus()": (v.Consensus(), 10, np.inf),
         "Resampling()": (v.Resampling(), 10, np.inf),
         "BirthDeath()": (v.BirthDeath(), 10, np.inf),
-        "ExactField1D(U)": (v.ExactField1D(_bowl), 1, np.inf),
+        "ExactField1D(U)": (v.ExactField1D(bowl), 1, np.inf),
     }
     rows = [
         [f"`{label}`", *(_cost(velocity, _stage(n, d)) if n <= most else "" for n in sizes)]
@@ -48,15 +48,9 @@ def measure(lab: Lab) -> None:
     )
 
 
-def _bowl(x: Any) -> Any:
-    return (x**2).sum(axis=0) / 2
-
-
 def _stage(n: int, d: int) -> Stage:
-    rng = np.random.default_rng(0)
-    x = rng.standard_normal((n, d))
-    energies = _bowl(x.T)
-    return Stage(x, energies, gibbs_weights(energies, 0.5), 1.0, 1.5, rng, x, lambda s: 1 + s / 2)
+    x = np.random.default_rng(0).standard_normal((n, d))
+    return stage_at(x, bowl(x.T))
 
 
 def _seconds(task: Callable[[], Any]) -> float:

@@ -14,6 +14,7 @@ from benchmarks.case import Array
 from benchmarks.running import parallel_map
 from ot_anneal import OTAnnealer
 from ot_anneal.problems import Problem
+from ot_anneal.stage import Stage, gibbs_weights
 from ot_anneal.velocity import ExactTransport, Grouped, NoControl
 
 
@@ -46,6 +47,16 @@ def observations(run: Run) -> Array:
         random_state=1,
     ).minimize(run.problem.fun, run.starts, jac=run.problem.jac, vectorized=True, callback=record)
     return np.array(seen)
+
+
+def bowl(x: Array) -> Array:
+    return (x**2).sum(axis=0) / 2
+
+
+def stage_at(x: Array, energies: Array) -> Stage:
+    """Return a stage from β = 1 to 1.5."""
+    weights, rng = gibbs_weights(energies, 0.5), np.random.default_rng(0)
+    return Stage(x, energies, weights, 1.0, 1.5, rng, x, lambda share: 1 + share / 2)
 
 
 def transport_in(size: int) -> Any:
