@@ -6,12 +6,41 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ot_anneal import dynamics, gibbs, problems, schedules, velocity
     from ot_anneal.annealer import OTAnnealer
+    from ot_anneal.scipy_api import (
+        basinhopping,
+        differential_evolution,
+        direct,
+        dual_annealing,
+        minimize,
+        shgo,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["OTAnnealer", "dynamics", "gibbs", "problems", "schedules", "velocity"]
+__all__ = [
+    "OTAnnealer",
+    "basinhopping",
+    "differential_evolution",
+    "direct",
+    "dual_annealing",
+    "dynamics",
+    "gibbs",
+    "minimize",
+    "problems",
+    "schedules",
+    "shgo",
+    "velocity",
+]
 
 # Names load on first use, so that a worker process starts without scikit-learn or SciPy.
-_HOMES = {"OTAnnealer": "annealer"}
+_HOMES = {
+    "basinhopping": "scipy_api",
+    "differential_evolution": "scipy_api",
+    "direct": "scipy_api",
+    "dual_annealing": "scipy_api",
+    "minimize": "scipy_api",
+    "shgo": "scipy_api",
+    "OTAnnealer": "annealer",
+}
 _MODULES = ("dynamics", "gibbs", "plots", "problems", "schedules", "testing", "velocity")
 
 

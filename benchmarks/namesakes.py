@@ -1,0 +1,90 @@
+"""Compare each drop-in with its namesake in SciPy: the same call, at the defaults of each."""
+
+import argparse
+import math
+import warnings
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+import ot_anneal
+from benchmarks.cache import entry, remembered
+from benchmarks.case import Case
+from benchmarks.counting import Counter
+from benchmarks.no_budget import LOOSE_PRECISION
+from benchmarks.peers import PENALTY
+from benchmarks.running import parallel_map
+from benchmarks.suites import SPLITS, first_instances, load
+from benchmarks.suites.mixed import LARGE
+from benchmarks.tables import markdown
+
+NAMES = ("dual_annealing", "differential_evolution", "basinhopping", "shgo", "direct")
+SUITES = ("bbob5", "bbob10", "mixed")
+# SciPy's shgo triangulates the box's corners, which takes minutes beyond this many variables.
+MOST_VARIABLES_FOR_SHGO = 6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.namesakes", description=__doc__)
+    parser.add_argument("--split", choices=SPLITS, default="report")
+    parser.add_argument("--functions", nargs="+", choices=NAMES, default=NAMES)
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=SUITES)
+    parser.add_argument("--instances", type=int, default=1, help="of each problem")
+    parser.add_argument("--jobs", type=int, default=1, help="worker processes")
+    options = parser.parse_args()
+
+    every = [
+        case
+        for suite in options.suites
+        for case in first_instances(load(suite, options.split), options.instances)
+    ]
+    rows, losses = [], []
+    for name in options.functions:
+        most = MOST_VARIABLES_FOR_SHGO if name == "shgo" else LARGE - 1
+        cases = [case for case in every if case.dimension <= most]
+        ours, theirs = (
+            np.array(parallel_map(partial(run, name=name), cases, options.jobs)).T
+            for run in (_ours, _scipys)
+        )
+        solved = [f"{a.sum()} / {b.sum()}" for a, b in zip(ours[:2], theirs[:2], strict=True)]
+        costs = f"{np.median(ours[2]):,.0f} / {np.median(theirs[2]):,.0f}"
+        lost = [cases[i].name for i in np.flatnonzero(theirs[0] > ours[0])]
+        rows.append([f"`{name}`", len(cases), *solved, len(lost), costs])
+        losses.append(f"Only SciPy's {name} solves: {', '.join(lost) or 'none'}")
+    header = ["function", "problems", "solved to 1e-4", "to 1e-8", "only SciPy", "median calls"]
+    print("Each pair is ours / SciPy's.\n", markdown(header, rows), *losses, sep="\n")
+
+
+def _ours(case: Case, name: str) -> list[int]:
+    return _outcome(case, getattr(ot_anneal, name), name)
+
+
+def _scipys(case: Case, name: str) -> list[int]:
+    path = entry(case, name, f"scipy {version('scipy')}", "namesake")
+    with warnings.catch_warnings(action="ignore"):
+        return remembered(path, partial(_outcome, case, getattr(scipy.optimize, name), name))
+
+
+def _outcome(case: Case, solver: Any, name: str) -> list[int]:
+    """Return whether the answer meets the loose and the last target, and the calls made."""
+    counter = Counter(case, math.inf, stop_when_solved=False)
+    bounds = [tuple(pair) for pair in counter.problem.bounds]
+
+    def fun(x: np.ndarray) -> float:
+        value = counter.problem.fun(x)
+        return float(value) if value < PENALTY else PENALTY
+
+    if name == "basinhopping":
+        x0 = np.random.default_rng([case.seed, 2]).uniform(*np.transpose(bounds))
+        result = solver(fun, x0, minimizer_kwargs={"bounds": bounds}, seed=case.seed)
+    else:
+        result = solver(fun, bounds, **({} if name in ("shgo", "direct") else {"seed": case.seed}))
+    gap = math.inf if result.fun is None else result.fun - case.build().minimum
+    return [int(gap <= LOOSE_PRECISION), int(gap <= case.precisions[-1]), counter.evaluations]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""One run of the annealer, with places for an adapter to join in."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NoReturn, cast
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ot_anneal._checks import Array
+from ot_anneal.annealer import OTAnnealer
+from ot_anneal.evaluation.functions import Functions
+from ot_anneal.evaluation.workers import spread
+from ot_anneal.local.descent import descend
+from ot_anneal.local.minima import Minima
+from ot_anneal.problem.space import Space
+from ot_anneal.problem.stopping import Escaped, Status, Stop
+from ot_anneal.scipy_api._calls import Calls
+from ot_anneal.search.monitor import Monitor
+from ot_anneal.search.plan import Search
+from ot_anneal.search.settings import Settings
+from ot_anneal.stage import Cloud
+
+
+class Driver:
+    """Adapters override `begin`, `watch` and `close`."""
+
+    # True where SciPy keeps `func` from infeasible points.
+    screens = False
+    # Why `halt` ended the search, if it did.
+    reason: str | None = None
+
+    def solve(
+        self,
+        annealer: OTAnnealer,
+        functions: Functions,
+        space: Space,
+        spend: bool,
+        journal: Any = None,
+        noisy: bool = False,
+    ) -> OptimizeResult:
+        """Run the annealer. Unless it is to `spend` its budget, it ends when restarts agree."""
+        self.functions = remote = functions
+        screen = functions if self.screens and functions.constraints is not None else None
+        if screen:
+            remote = Functions(screen.fun, screen.jac, screen.args, screen.vectorized, None)
+
+        def attach(
+            settings: Settings, monitor: Monitor, minima: Minima, rng: np.random.Generator
+        ) -> Search:
+            self.monitor, self.minima, self.rng = monitor, minima, rng
+            self.objective, self.space = monitor.objective, monitor.objective.space
+            settings = self.adjusted(replace(settings, spend=spend))
+            self._search = annealer._search(settings, monitor, minima, rng)
+            return cast(Search, self)
+
+        run = replace(annealer._run(functions, space, journal, noisy, None), new_search=attach)
+        with spread(annealer.workers, remote) as source:
+            self.calls = Calls(source, space, annealer.polish, screen)
+            run.execute(self.calls)
+        return run.result()
+
+    def run(self) -> Status:
+        """Stand in for the search, and let `close` follow it however it stops."""
+        self.objective.observers.append(self.watch)
+        stop = None
+        try:
+            self.begin()
+            self.status = self._search.run()
+        except Stop as raised:
+            stop, self.status = raised, raised.status
+        if self.status != Status.UNBOUNDED:
+            with suppress(Stop):
+                self.close()
+        if stop is not None:
+            raise stop
+        return self.status
+
+    def adjusted(self, settings: Settings) -> Settings:
+        return settings
+
+    def begin(self) -> None:
+        """Called before the search."""
+
+    def watch(self) -> None:
+        """Called after each batch of values."""
+
+    def close(self) -> None:
+        """Called after the search. A stop rule may cut it short."""
+
+    def halt(self, reason: str) -> NoReturn:
+        self.reason = reason
+        raise Stop(Status.CALLBACK)
+
+    def stop_watching(self) -> None:
+        self.objective.observers.remove(self.watch)
+
+    def user(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        """Call the user's code under the user's floating-point settings."""
+        try:
+            with np.errstate(**self.objective.user_errors):
+                return function(*args, **kwargs)
+        except StopIteration as exception:
+            raise Escaped(exception) from None
+
+    def best_x(self) -> Array:
+        return self.space.embed(self.objective.best_x).copy()
+
+    def has_answer(self) -> bool:
+        """Say whether the best point is feasible and has a value."""
+        return self.objective.best_energy < math.inf and not self.objective.best_violation
+
+    def descend_from(self, starts: Cloud) -> None:
+        for i in range(len(starts.x)):
+            (minimum,) = descend(self.objective, *starts.only(i), [math.inf])
+            self.minima.add(minimum)
+
+    def polish_best(self) -> None:
+        objective = self.objective
+        if self.space.d and not self.minima.is_polished(objective.best_x):
+            self.descend_from(Cloud(objective.best_x[None], np.array([objective.best_energy])))
+
+
+class Stall:
+    """Tells when `patience` evaluations have lowered the best value by no more than a tolerance."""
+
+    def __init__(self, patience: float, rtol: float, atol: float = 0.0) -> None:
+        self.patience, self.rtol, self.atol = patience, rtol, atol
+        self._mark, self._since = math.inf, 0
+
+    def reached(self, driver: Driver) -> bool:
+        best, nfev = driver.objective.best_energy, driver.objective.nfev
+        if not self._mark - best <= self.atol + self.rtol * abs(best):
+            self._mark, self._since = best, nfev
+        return nfev - self._since >= self.patience and driver.has_answer()
