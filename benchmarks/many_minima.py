@@ -15,6 +15,7 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
+from benchmarks.ablation import Variant
 from benchmarks.cache import entry, remembered
 from benchmarks.case import BUDGETS, Array, Case
 from benchmarks.counting import Counter, Finished
@@ -23,8 +24,11 @@ from benchmarks.running import parallel_map
 from benchmarks.scoring import mean_and_margin
 from benchmarks.tables import markdown
 from ot_anneal.problems import Problem
+from ot_anneal.velocity import ExactTransport, Resampling
 
 PRECISION = 1e-4
+SCATTERED = np.random.default_rng(0).uniform(0.5, 9.5, (40, 3))
+NO_SYMMETRY = Variant(patches={"search.polishing.Polisher._follow_symmetry": lambda _: False})
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,11 @@ def _lattice(x: Array) -> float:
     return (1 - np.cos(2 * np.pi * x)).sum()
 
 
+def _scattered(x: Array) -> float:
+    """Equal wells at random places, with no symmetry to go by."""
+    return float(((x - SCATTERED) ** 2).sum(axis=1).min())
+
+
 def _shubert_wells() -> Wells:
     # The product is lowest where one factor is at its peak and the other in its trough.
     peaks, troughs = (-7.0835, -0.8003, 5.4829), (-7.7083, -1.4251, 4.8581)
@@ -94,6 +103,9 @@ PROBLEMS = (
     _vincent_wells(3),
     _lattice_wells(2, 5),
     _lattice_wells(4, 3),
+    Wells(
+        "scattered, 3-D", Problem(_scattered, bounds=[(0, 10)] * 3, minimum=0.0), SCATTERED.tolist()
+    ),
 )
 
 
@@ -135,8 +147,6 @@ def _shgo(case: Case, budget: int, n: int) -> list[list[float]]:
 
 
 def main() -> None:
-    from ot_anneal.velocity import ExactTransport, Resampling
-
     parser = argparse.ArgumentParser(prog="python -m benchmarks.many_minima", description=__doc__)
     parser.add_argument("--seeds", type=int, default=20, help="for each velocity")
     parser.add_argument("--shgo-seeds", type=int, default=3, help="it is slow, and varies little")
@@ -146,6 +156,7 @@ def main() -> None:
     solvers: dict[str, tuple[Callable[[Wells, int], int], int]] = {
         "ExactTransport": (partial(found_by, Ours(velocity=ExactTransport())), options.seeds),
         "Resampling": (partial(found_by, Ours(velocity=Resampling())), options.seeds),
+        "ExactTransport, no guesses by symmetry": (partial(found_by, NO_SYMMETRY), options.seeds),
         "shgo": (found_by_shgo, options.shgo_seeds),
     }
     rows = []

@@ -9,6 +9,7 @@ import numpy as np
 from ot_anneal.dynamics._hopping import HoppingMover
 from ot_anneal.local.descent import descend
 from ot_anneal.local.minima import Minima
+from ot_anneal.local.progress import Minimum
 from ot_anneal.local.sweep import search_axis
 from ot_anneal.schedules import Adaptive
 from ot_anneal.search.cooling import AdaptiveCooling
@@ -16,6 +17,7 @@ from ot_anneal.search.levels import Levels
 from ot_anneal.search.loop import anneal
 from ot_anneal.search.monitor import Monitor
 from ot_anneal.search.starts import Starts
+from ot_anneal.search.symmetry import guess_images
 from ot_anneal.stage import Cloud
 from ot_anneal.velocity import NoControl
 
@@ -80,7 +82,8 @@ class Polisher:
         latest = end + _MOST_REWARD * d
         while objective.nfev < end:
             ties = self.count_ties()
-            next(self._hops)
+            if not (self._collecting and self._follow_symmetry()):
+                next(self._hops)
             self._collecting = self.count_ties() > ties > 0
             if self._collecting:
                 end = min(latest, max(end, objective.nfev + _REWARD * d))
@@ -97,6 +100,19 @@ class Polisher:
             if not minimum.polished:
                 self.minima.remove(minimum)
                 self.descend(Cloud(minimum.x[None], np.array([minimum.energy])), to_the_end=True)
+
+    def _follow_symmetry(self) -> bool:
+        """Try the images of the lowest minima; say whether one is a new minimum as low."""
+        level, lowest = self.levels.tie(), self.objective.best_energy
+        known = [m.x for m in self.minima.ranked() if m.polished and m.energy <= level]
+        if len(known) < 2:
+            return False
+        guesses = guess_images(np.array(known), self.objective.space, self.rng)
+        for x, energy in zip(guesses, self.objective.values(guesses).tolist(), strict=True):
+            # A lower point than the best is no image, and still has its descent to come.
+            if lowest - (level - lowest) <= energy <= level:
+                self.minima.add(Minimum(x, energy, polished=True))
+        return self.count_ties() > len(known)
 
     def _hop_forever(self) -> Iterator[None]:
         """Run single chains of hops: at equal cost, a cloud under transport does no better."""

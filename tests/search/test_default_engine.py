@@ -102,3 +102,12 @@ def test_a_thousand_variables():
     ).success
     result = annealer(max_evals=40_000, **PLAIN).minimize(bowl, bounds=bounds, vectorized=True)
     assert result.fun < result.history["fun"][0] / 100
+
+
+def test_a_symmetry_gives_away_more_wells_than_descents_could_pay_for():
+    def periodic(x):
+        return np.sum(1 - np.cos(2 * np.pi * x))
+
+    result = annealer(max_evals=2500).minimize(periodic, bounds=[(-0.4, 5.5)] * 3)
+    np.testing.assert_allclose(result.xl, result.xl.round(), atol=1e-4)
+    assert len(np.unique(result.xl.round(), axis=0)) == len(result.xl) >= 200
