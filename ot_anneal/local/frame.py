@@ -2,7 +2,7 @@
 
 The rows z of `directions` factor the inverse Hessian, Σ z zᵀ, so the function has about unit
 curvature along each. Differences taken in this frame stay accurate on problems whose conditioning
-ruins differences along the axes (Powell, 1987; Coope, 1989).
+ruins differences along the axes (Powell, 1987).
 """
 
 import math
