@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ot_anneal import dynamics, gibbs, problems, schedules, velocity
     from ot_anneal.annealer import OTAnnealer
-    from ot_anneal.scipy_api import (
-        basinhopping,
-        differential_evolution,
-        direct,
-        dual_annealing,
-        minimize,
-        shgo,
-    )
+    from ot_anneal.scipy_api._basinhopping import basinhopping
+    from ot_anneal.scipy_api._differential_evolution import differential_evolution
+    from ot_anneal.scipy_api._direct import direct
+    from ot_anneal.scipy_api._dual_annealing import dual_annealing
+    from ot_anneal.scipy_api._minimize import minimize
+    from ot_anneal.scipy_api._shgo import shgo
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,12 +31,12 @@ __all__ = [
 
 # Names load on first use, so that a worker process starts without scikit-learn or SciPy.
 _HOMES = {
-    "basinhopping": "scipy_api",
-    "differential_evolution": "scipy_api",
-    "direct": "scipy_api",
-    "dual_annealing": "scipy_api",
-    "minimize": "scipy_api",
-    "shgo": "scipy_api",
+    "basinhopping": "scipy_api._basinhopping",
+    "differential_evolution": "scipy_api._differential_evolution",
+    "direct": "scipy_api._direct",
+    "dual_annealing": "scipy_api._dual_annealing",
+    "minimize": "scipy_api._minimize",
+    "shgo": "scipy_api._shgo",
     "OTAnnealer": "annealer",
 }
 _MODULES = ("dynamics", "gibbs", "plots", "problems", "schedules", "testing", "velocity")

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,10 @@ from ot_anneal.annealer import OTAnnealer
 from ot_anneal.evaluation.functions import Functions
 from ot_anneal.problem.constraints import read_constraints, violations
 from ot_anneal.problem.space import Space
-from ot_anneal.problem.stopping import Status
 from ot_anneal.scipy_api import _arguments
 from ot_anneal.scipy_api._driver import Stall
 from ot_anneal.scipy_api._generations import CONVERGED, Generations
+from ot_anneal.scipy_api._shapes import OneValueEach
 
 _STRATEGIES = [
     base + crossover
@@ -28,7 +27,8 @@ _STRATEGIES = [
 ]
 _INITS = ("latinhypercube", "sobol", "halton", "random")
 _DEFAULT_MAXITER, _DEFAULT_POPSIZE, _FEWEST_MEMBERS = 1000, 15, 5
-# Generations without progress after which the run has converged.
+# Generations without progress after which the run has converged. Under constraints it is twice as
+# many, since about half of the points are infeasible, and tell little and cost no call.
 _PATIENCE = 80
 
 
@@ -74,8 +74,8 @@ def differential_evolution(
         A generation is S points, which is `popsize` for each free variable. At most
         ``(maxiter + 1) * S`` are tried before the last polish.
     tol, atol : float
-        The run has converged when restarts agree, or when 80 generations have gained no more than
-        ``atol + tol * abs(fun)``. If one is negative, all generations are spent.
+        The run has converged when restarts agree, or when 80 generations (160 under constraints)
+        have gained no more than ``atol + tol * abs(fun)``. If one is negative, `maxiter` is spent.
     rng, seed : None, int, numpy.random.Generator or numpy.random.RandomState
         Give one at most. With neither, the seed is drawn from NumPy's global generator.
     callback : callable, optional
@@ -143,23 +143,20 @@ def differential_evolution(
     )
     spend = min(tol, atol) < 0
     patience = math.inf if spend else _PATIENCE * max(size, _DEFAULT_POPSIZE * space.d)
-    stall = Stall(patience, tol, atol)
+    stall = Stall(patience * (1 if limits is None else 2), tol, atol)
     driver = Generations(size, maxiter, stall, own_polish, strategy, callback, disp)
-    checked = _OneValueEach(func, vectorized)
+    checked = OneValueEach(func, vectorized)
     functions = Functions(checked, None, _arguments.unpacked(args), vectorized, limits)
-    found = driver.solve(annealer, functions, space, spend)
+    driver.solve(annealer, functions, space, spend)
 
     result = driver.state(driver.outcome())
     if driver.jac is not None:
         result.jac = driver.jac
-    feasible = not driver.objective.best_violation
-    if callable(polish) and not space.integer.all():
-        if _polish_with(polish, func, constraints, driver, result):
-            feasible, result.success = True, result.message == CONVERGED
-    elif driver.status == Status.UNBOUNDED or (feasible and not driver.has_answer()):
-        result.update(success=False, message=found.message)
-    if not feasible:
-        result.message = f"No point was found that meets the constraints; MAXCV = {result.maxcv}"
+    may_polish = callable(polish) and not space.integer.all()
+    improved = may_polish and _polish_with(polish, func, constraints, driver, result)
+    if not improved:
+        result.message = driver.fault() or result.message
+    result.success = result.message == CONVERGED
     return result
 
 
@@ -209,30 +206,6 @@ def _generation_size(init: Any, popsize: Any, n_free: int) -> int:
         return len(init)
     size = max(_FEWEST_MEMBERS, _arguments.whole("popsize", popsize) * max(1, n_free))
     return 1 << (size - 1).bit_length() if init == "sobol" else size
-
-
-@dataclass
-class _OneValueEach:
-    """Raises the RuntimeError that SciPy does for a wrong shape. A class, so that it pickles."""
-
-    func: Callable[..., Any]
-    vectorized: bool
-
-    def __call__(self, x: Array, *args: Any) -> Any:
-        wanted = x.shape[1] if self.vectorized else 1
-        returned = self.func(x, *args)
-        if wanted == 1 and isinstance(returned, float):
-            return returned
-        values = _checks.real_array(returned)
-        if values is not None and values.size == wanted:
-            return values.ravel()
-        got = repr(returned) if values is None else f"shape {values.shape}"
-        if self.vectorized:
-            raise RuntimeError(
-                f"The vectorized func returned {got} for {wanted} points; expected shape "
-                f"({wanted},). Each column of its argument is a point: reduce over axis 0."
-            )
-        raise RuntimeError(f"func must return a scalar, but returned {got}.")
 
 
 def _polish_with(

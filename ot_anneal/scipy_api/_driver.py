@@ -112,10 +112,25 @@ class Driver:
         """Say whether the best point is feasible and has a value."""
         return self.objective.best_energy < math.inf and not self.objective.best_violation
 
-    def descend_from(self, starts: Cloud) -> None:
-        for i in range(len(starts.x)):
-            (minimum,) = descend(self.objective, *starts.only(i), [math.inf])
-            self.minima.add(minimum)
+    def fault(self) -> str | None:
+        """Say why the best point is no answer, whatever ended the run."""
+        objective = self.objective
+        if violation := objective.best_violation:
+            return f"No point was found that meets the constraints; MAXCV = {violation}"
+        if objective.best_energy == math.inf:
+            return f"func gave NaN or inf at all {self.calls.count} points. Check func and bounds."
+        if objective.best_energy == -math.inf:
+            return "func returned -inf, so the problem has no finite minimum."
+        return None
+
+    def descend_from(self, start: Cloud, reach: float = 1.0) -> None:
+        """Descend to the end, with first steps that are this share of the usual ones."""
+        scale, self.space.scale = self.space.scale, reach * self.space.scale
+        try:
+            (minimum,) = descend(self.objective, *start, [math.inf])
+        finally:
+            self.space.scale = scale
+        self.minima.add(minimum)
 
     def polish_best(self) -> None:
         objective = self.objective
@@ -131,7 +146,11 @@ class Stall:
         self._mark, self._since = math.inf, 0
 
     def reached(self, driver: Driver) -> bool:
+        return self.length(driver) >= self.patience and driver.has_answer()
+
+    def length(self, driver: Driver) -> int:
+        """Return the evaluations since the last progress."""
         best, nfev = driver.objective.best_energy, driver.objective.nfev
         if not self._mark - best <= self.atol + self.rtol * abs(best):
             self._mark, self._since = best, nfev
-        return nfev - self._since >= self.patience and driver.has_answer()
+        return nfev - self._since

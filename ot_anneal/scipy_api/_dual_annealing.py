@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
@@ -86,6 +87,8 @@ def dual_annealing(
     >>> dual_annealing(ripples, [(-6, 6)] * 2, rng=0).x.round(4)
     array([2., 2.])
     """
+    if isinstance(bounds, list | tuple) and any(v is None for v in np.array(bounds, object).flat):
+        raise TypeError(f"bounds must hold finite numbers, not None; got {bounds!r}.")
     box = _arguments.finite_box(bounds, may_pin=False)
     d, polish = len(box), not no_local_search
     start = None if x0 is None else _arguments.point(x0, d).clip(*box.T)
@@ -111,13 +114,10 @@ def dual_annealing(
     found = driver.solve(annealer, functions, Space(start, box), spend)
 
     if not driver.has_answer() and limits is None:
-        raise ValueError(
-            f"func gave NaN or inf at all {found.nfev} points tried. Check func and bounds, or "
-            "give an x0 where it is finite."
-        )
-    success, message = found.success, found.message
-    if driver.reason:
-        success, message = False, driver.reason
+        raise ValueError(driver.fault())
+    success, message = True, found.message
+    if failure := driver.reason or driver.fault():
+        success, message = False, failure
     elif found.status == Status.MAX_EVALS and limit < allowance:
         success, message = False, f"Maximum number of function calls reached: maxfun={limit}"
     elif found.status == Status.MAX_EVALS:

@@ -91,7 +91,9 @@ class Generations(Driver):
         if self.reason == MAXITER or self.status == Status.MAX_EVALS:
             spread, level = spread_and_level(self.population.members(self.objective)[1])
             narrow = spread <= self.stall.atol + self.stall.rtol * level
-            return CONVERGED if narrow and self.maxiter else MAXITER
+            # One cloud soon freezes, so a narrow population alone would be thin evidence.
+            quiet = self.stall.length(self) >= self.objective.nfev / 2
+            return CONVERGED if narrow and quiet else MAXITER
         return self.reason or CONVERGED
 
     def state(self, message: str) -> OptimizeResult:
@@ -102,7 +104,7 @@ class Generations(Driver):
             nfev=self.calls.count,
             nit=self.nit,
             message=message,
-            success=message not in (MAXITER, STOPPED) and self.has_answer(),
+            success=self.has_answer(),
             population=population,
             population_energies=energies,
         )

@@ -72,6 +72,9 @@ class LastDescent:
         keywords = dict(self.keywords)
         if callable(functions.jac):
             keywords["jac"] = lambda x: objective.probe("jac", inside(x))[0].jac
+        elif keywords.get("jac") == "cs":
+            # The annealer's points are real.
+            keywords["jac"] = "3-point"
         for name in ("hess", "hessp"):
             if callable(keywords.get(name)):
                 keywords[name] = curvature(keywords[name])

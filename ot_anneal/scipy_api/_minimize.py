@@ -172,10 +172,13 @@ class _Minimize(Driver):
     def close(self) -> None:
         if self.reason == "callback" or self.status in (Status.TARGET, Status.MAX_TIME):
             return
-        self.objective.max_evals = self.budget
-        if self.reason and self.calls.polish and not self.objective.noisy:
+        objective = self.objective
+        cap, objective.max_evals = objective.max_evals, self.budget
+        if self.reason and self.calls.polish and not objective.noisy:
             self.polish_best()
         self.last.run(self)
+        # The result's message names the default cap, if that is what ended the search.
+        objective.max_evals = cap if self.budget == math.inf else self.budget
 
     def _after_stage(self, state: OptimizeResult) -> None:
         try:

@@ -27,11 +27,13 @@ class Population:
         clouds = [Cloud(objective.best_x[None], np.array([objective.best_energy])), *self._clouds]
         x = space.snap(np.concatenate([cloud.x for cloud in clouds]))
         energies = np.concatenate([cloud.energies for cloud in clouds])
-        order = energies.argsort(kind="stable").tolist()
-        distinct = list({x[i].tobytes(): i for i in order}.values())[: self.size]
+        lowest: dict[bytes, int] = {}
+        for i in energies.argsort(kind="stable").tolist():
+            lowest.setdefault(x[i].tobytes(), i)
+        distinct = list(lowest.values())[: self.size]
         self._clouds = [Cloud(x[distinct], energies[distinct])]
         # Rows repeat only in a space with too few points.
-        rows = np.resize(distinct, self.size)
+        rows = np.array(distinct)[np.arange(self.size) * len(distinct) // self.size]
         infeasible = objective.constrained & (energies[rows] >= INFEASIBLE)
         return space.embed(x[rows]), np.where(infeasible, np.inf, energies[rows])
 

@@ -75,9 +75,10 @@ def shgo(
         Its ``jac`` serves the whole search. If it names a ``method``, `scipy.optimize.minimize` is
         run last from the best point.
     options : dict, optional
-        ``maxfev`` and ``maxtime`` are hard limits, ``maxiter`` and ``maxev`` limit iterations and
-        samples, and the run ends within ``f_tol`` of ``f_min``. ``jac``, ``hess`` and ``hessp`` are
-        as in `minimizer_kwargs`, and ``disp`` logs progress. Others have no effect.
+        ``maxfev`` and ``maxtime`` are hard limits, ``maxiter`` limits the iterations, ``maxev``
+        the points of the sample and the annealing, and the run ends within ``f_tol`` of ``f_min``.
+        ``jac``, ``hess`` and ``hessp`` are as in `minimizer_kwargs`, and ``disp`` logs progress.
+        Others have no effect.
     sampling_method : str or callable, default='simplicial'
         Each of SciPy's names gives a Latin hypercube. ``sampling_method(n, d)`` returns points in
         the unit cube, which are used as the sample.
@@ -115,12 +116,14 @@ def shgo(
     n = _checks.count("n", _DEFAULT_N if n is None else n)
     iters = _checks.count("iters", 1 if iters is None else iters)
     limit = _arguments.call_limit("maxfev", options.get("maxfev"))
-    most_samples = min(_arguments.call_limit("maxev", options.get("maxev")), max(1, limit / 3))
-    iterations = _iterations(options, n, iters)
+    maxev = _arguments.call_limit("maxev", options.get("maxev"))
+    counted = min(limit, maxev) < math.inf
+    iterations = _iterations(options, iters, counted)
+    n_samples = int(min(n * min(iters, iterations), maxev, max(1, limit / 3)))
     driver = _Shgo(
-        n_samples=int(min(n * min(iters, iterations), most_samples)),
+        n_samples=n_samples,
         sampling_method=sampling_method,
-        annealing=iterations * _ITERATION * space.d,
+        annealing=min(iterations * _ITERATION * space.d, maxev - n_samples),
         limit=limit,
         last=last,
         callback=callback,
@@ -137,7 +140,7 @@ def shgo(
         random_state=_arguments.FIXED_SEED,
     )
     functions = Functions(func, gradient_in(keywords), _arguments.unpacked(args), False, limits)
-    found = driver.solve(annealer, functions, space, spend=f_min > -math.inf)
+    found = driver.solve(annealer, functions, space, spend=counted or f_min > -math.inf)
     if driver.has_answer() and f_min and found.fun < f_min - 2 * f_tol * abs(f_min):
         warnings.warn(f"shgo found {found.fun}, well below f_min={f_min}.", stacklevel=2)
     return driver.reported(found, iterations)
@@ -151,16 +154,11 @@ def _for_last_descent(keywords: dict[str, Any], space: Space, constraints: Any) 
     return {name: keywords[name] for name in known if name in keywords} | stated
 
 
-def _iterations(options: dict[str, Any], n: int, iters: int) -> float:
+def _iterations(options: dict[str, Any], iters: int, counted: bool) -> float:
     """As in SciPy, a stop rule in `options` replaces `iters`."""
-    stated = []
-    if "maxiter" in options:
-        stated.append(_arguments.call_limit("maxiter", options["maxiter"]))
-    if "maxev" in options:
-        stated.append(np.ceil(_arguments.call_limit("maxev", options["maxev"]) / n))
-    if "maxfev" in options:
-        stated.append(math.inf)
-    return min(stated, default=max(iters, _ITERATIONS_FOR_F_MIN * ("f_min" in options)))
+    if counted or "maxiter" in options:
+        return _arguments.call_limit("maxiter", options.get("maxiter"))
+    return max(iters, _ITERATIONS_FOR_F_MIN) if "f_min" in options else iters
 
 
 @dataclass
@@ -186,11 +184,12 @@ class _Shgo(Driver):
             return
         x = self._sample()
         self.samples = Cloud(x, objective.values(x))
-        hollows = _hollows(self.samples, self.space.scale)
-        # Under a limit, the other minima must not use up what the lowest one needs.
-        for i in hollows:
+        # Under constraints, a descent's usual first step is long enough to leave a narrow basin.
+        reach = len(x) ** (-1 / self.space.d) if objective.constrained else 1.0
+        for i in _hollows(self.samples, self.space.scale):
+            # Under a limit, the other minima must not use up what the lowest one needs.
             if objective.nfev < self.limit * 2 / 3:
-                self.descend_from(self.samples.only(i))
+                self.descend_from(self.samples.only(i), reach)
         self.before_annealing = objective.nfev
         budget = min(objective.max_evals, objective.nfev + self.annealing)
         objective.max_evals = objective.planned_evals = budget
@@ -216,14 +215,14 @@ class _Shgo(Driver):
 
     def reported(self, found: OptimizeResult, iterations: float) -> OptimizeResult:
         success, message = True, "Optimization terminated successfully."
-        if not self.has_answer() or self.status == Status.UNBOUNDED:
-            success, message = False, found.message
+        if fault := self.fault():
+            success, message = False, fault
         elif len(self.samples.x) > 1 and (self.samples.energies == found.fun).all():
             success, message = False, "No minimum was found, as func seems flat. Try a larger n."
         annealed = max(found.nfev - self.before_annealing, 1)
         result = OptimizeResult(
             x=found.x,
-            fun=found.fun,
+            fun=float(np.fmin(found.fun, np.inf)),
             xl=found.xl,
             funl=found.funl,
             success=success,
@@ -251,9 +250,12 @@ class _Shgo(Driver):
         return space.clip(corner + space.free_part(unit) * sides)
 
     def _tell(self) -> None:
+        state = OptimizeResult(x=self.best_x(), fun=self.best)
         with suppress(StopIteration):
             if self._wants_result:
-                self.callback(intermediate_result=OptimizeResult(x=self.best_x(), fun=self.best))
+                self.callback(intermediate_result=state)
+            elif str(self.last.keywords.get("method")).lower() == "trust-constr":
+                self.callback(self.best_x(), state)
             else:
                 self.callback(self.best_x())
 

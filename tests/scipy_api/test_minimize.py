@@ -1,0 +1,124 @@
+from functools import partial
+
+import numpy as np
+import pytest
+import scipy.optimize
+from scipy.optimize import Bounds, OptimizeWarning, rosen
+
+import ot_anneal
+from ot_anneal.dynamics import AdaptiveDiffusion
+from tests.helpers import Recorder, bowl, bumpy, bumpy_gradient
+
+BOX = [(-5, 4)] * 2
+START = [2.95, -3.93]
+
+
+@pytest.fixture(params=["directly", "as a method"])
+def minimize(request):
+    if request.param == "directly":
+        return ot_anneal.minimize
+    return partial(scipy.optimize.minimize, method=ot_anneal.minimize)
+
+
+def test_it_leaves_the_basin_of_the_start(minimize):
+    result = minimize(bumpy, START, tol=1e-6, hess=None, options={"seed": 0})
+    assert result.fun < 1e-10 < 1 < scipy.optimize.minimize(bumpy, START).fun
+    assert (result.success, result.status) == (True, 0)
+
+
+def test_args_reach_the_gradient(minimize):
+    gradient = Recorder(lambda x, c: 2 * (x - c))
+    result = minimize(
+        lambda x, c: np.sum((x - c) ** 2), START, args=(1.5,), jac=gradient, options={"rng": 0}
+    )
+    np.testing.assert_allclose(result.x, 1.5)
+    assert result.njev == len(gradient.points) > 0
+
+
+@pytest.mark.parametrize("jac", [True, "3-point"])
+def test_the_budget_counts_every_call(minimize, jac):
+    fun = Recorder((lambda x: (bumpy(x), bumpy_gradient(x))) if jac is True else bumpy)
+    result = minimize(fun, START, jac=jac, bounds=BOX, options={"max_evals": 400, "rng": 0})
+    assert result.nfev == len(fun.points) == 400
+    assert result.success
+
+
+def test_it_is_the_annealer(minimize):
+    settings = {"n_particles": 9, "max_evals": 300, "random_state": 3}
+    annealer = ot_anneal.OTAnnealer(dynamics=AdaptiveDiffusion(step=0.4), **settings)
+    problem = {"integrality": [1, 0], "vectorized": True}
+    options = settings | problem | {"dynamics": AdaptiveDiffusion(step=0.4), "workers": map}
+    result = minimize(bumpy, START, bounds=BOX, options=options)
+    expected = annealer.minimize(bumpy, START, bounds=BOX, **problem)
+    assert np.array_equal(result.population, expected.population)
+    assert (result.fun, result.message) == (expected.fun, expected.message)
+
+
+def test_raw_bounds_and_constraints_and_a_start_outside_them(minimize):
+    fun, line = Recorder(bowl), {"type": "eq", "fun": lambda x, b: x[0] - x[1] - b, "args": (1,)}
+    options = {"max_evals": 300, "rng": 0}
+    result = minimize(fun, [7, -7], bounds=Bounds(0, 2), constraints=line, options=options)
+    np.testing.assert_allclose(result.x, [1, 0], atol=1e-6)
+    assert fun.points[0].tolist() == [2, 0]
+    result = minimize(fun, START, bounds=[(0, 0.5), (0, None)], constraints=line, options=options)
+    assert (result.success, result.status) == (False, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("maxiter", "nit"), ("maxfev", "nfev"), ("maxfun", "nfev")]
+)
+def test_scipys_limits_are_caps_and_failures(minimize, name, count):
+    result = minimize(rosen, START, bounds=BOX, options={name: 20, "rng": 0})
+    assert (result[count], result.success, result.status) == (20, False, 1)
+    result = minimize(bowl, START, bounds=BOX, options={name: 10**6, "rng": 0})
+    assert result.success
+    assert result.nfev < 5000
+
+
+def test_only_stop_iteration_in_the_callback_stops(minimize):
+    points, values = [], []
+
+    def by_result(intermediate_result):
+        values.append(intermediate_result.fun)
+        if len(values) == 3:
+            raise StopIteration
+
+    options = {"max_evals": 200, "rng": 0}
+    first = minimize(bumpy, START, callback=lambda x: points.append(x) or True, options=options)
+    second = minimize(bumpy, START, callback=by_result, options=options)
+    assert (first.nfev, len(points)) == (200, first.nit)
+    assert [bumpy(x) for x in points[:3]] == values
+    assert (second.status, second.success, second.fun) == (99, False, values[-1])
+
+
+def test_a_misspelt_option_warns_and_a_new_empty_keyword_does_not(minimize, capsys):
+    with pytest.warns(OptimizeWarning, match="options: max_eval[.]"):
+        minimize(bowl, START, options={"max_eval": 5, "maxfev": 9, "novelty": None, "disp": True})
+    assert "9 evaluations" in capsys.readouterr().out
+    with pytest.raises(TypeError, match="rng and seed"):
+        minimize(bowl, START, options={"rng": 0, "seed": 0})
+
+
+def test_an_unseeded_call_draws_from_the_global_generator(minimize):
+    def run(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        return minimize(bumpy, START, options={"maxfev": 50}).population.tolist()
+
+    assert run(1) == run(1) != run(2)
+
+
+def test_a_journal_resumes(minimize, tmp_path):
+    options, fun = {"max_evals": 200, "journal": tmp_path / "run.jsonl", "rng": 0}, Recorder(bumpy)
+    first, second = (minimize(fun, START, options=options) for _ in range(2))
+    assert (second.fun, len(fun.points)) == (first.fun, 200)
+
+
+def test_a_named_method_runs_last_with_its_options():
+    given = []
+
+    def method(fun, x0, gtol, tol, **_):
+        given.append((fun(x0), gtol, tol))
+        return scipy.optimize.OptimizeResult(x=x0)
+
+    result = ot_anneal.minimize(bumpy, bounds=BOX, method=method, tol=0.5, gtol=0.1, rng=0)
+    assert given == [(result.fun, 0.1, 0.5)]
