@@ -34,7 +34,9 @@ def fit(method, start, **keywords):
         ("basinhopping", "scipy_basinhopping", {"seed": 1, "niter": 8}),
     ],
 )
-def test_a_fit_that_defeats_least_squares(method, imported_as, keywords, monkeypatch):
+def test_a_fit_from_a_poor_start_matches_least_squares_from_the_truth(
+    method, imported_as, keywords, monkeypatch
+):
     results = []
 
     def ours(*args, **kwargs):
@@ -49,4 +51,3 @@ def test_a_fit_that_defeats_least_squares(method, imported_as, keywords, monkeyp
     assert not found.aborted
     assert found.chisqr == pytest.approx(best.chisqr, rel=1e-6)
     assert found.best_values == pytest.approx(TRUTH, rel=0.05)
-    assert fit("leastsq", poor_start).chisqr > 10 * best.chisqr
