@@ -26,6 +26,7 @@ project = "ot_anneal"
 release = ot_anneal.__version__
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/reference/*.rst"]
+exclude_patterns = [".*", "build"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
 myst_heading_anchors = 4
 myst_enable_extensions = ["html_image"]

@@ -118,9 +118,7 @@ def convergence(lab: Lab) -> None:
         for k in stages:
             distances = [mean_distance(seen[name, k, n]) for n in sizes]
             axes.loglog(sizes, distances, "o-", label=f"h = {1 / k:g}")
-            rows.append(
-                [name, 1 / k, *distances, np.polyfit(np.log(sizes), np.log(distances), 1)[0]]
-            )
+            rows.append([name, 1 / k, *distances])
         axes.minorticks_off()
         axes.set(title=name, xlabel="particles in a group")
         axes.set_xticks(sizes, map(str, sizes))
@@ -128,4 +126,11 @@ def convergence(lab: Lab) -> None:
     row[0].set_ylabel("mean W₂ to the Gibbs curve")
     row[0].legend(frameon=False)
     lab.save(figure, "convergence")
-    print_table(["dynamics", "h", *(f"n = {n}" for n in sizes), "slope"], rows)
+    rows.append(["exact draws", "", *(_noise(n * lab.count(1000)) for n in sizes)])
+    print_table(["dynamics", "h", *(f"n = {n}" for n in sizes)], rows)
+
+
+def _noise(count: int) -> float:
+    """Return the mean W₂ that sampling error alone gives."""
+    times = enumerate(np.linspace(0.02, 1, 50))
+    return float(np.mean([CURVE.distance(CURVE.sample(count, t, seed), t) for seed, t in times]))

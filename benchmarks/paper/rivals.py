@@ -1,10 +1,12 @@
 """What the paper leaves open: transport against other controls, and against slow cooling."""
 
+from typing import Any
+
 import numpy as np
 
 from benchmarks.case import Array
 from benchmarks.paper.double_well import mean_distance, well_run
-from benchmarks.paper.runs import Lab, Run, panels, print_table, transport_in
+from benchmarks.paper.runs import Lab, Run, median_and_error, panels, print_table, transport_in
 from benchmarks.paper.ten_dimensions import best_of, far_run
 from ot_anneal.dynamics import Langevin
 from ot_anneal.gibbs import Curve1D
@@ -13,6 +15,7 @@ from ot_anneal.schedules import Linear, Logarithmic
 from ot_anneal.velocity import (
     BirthDeath,
     Consensus,
+    ExactField1D,
     ExactTransport,
     GaussianTransport,
     Grouped,
@@ -48,11 +51,12 @@ def at_equal_cost(lab: Lab) -> None:
         columns[f"Double well, groups of {size}: mean W₂"] = [
             mean_distance(seen["well", size, label]) for label in RIVALS
         ]
+    cells: list[Any] = list(columns.values())
     for size in sizes:
-        columns[f"Rastrigin, groups of {size}: median best"] = [
-            np.median(best_of(seen["far", size, label], size)[-1]) for label in RIVALS
-        ]
-    print_table(["velocity", *columns], zip(RIVALS, *columns.values(), strict=True))
+        bests = [best_of(seen["far", size, label], size)[-1] for label in RIVALS]
+        columns[f"Rastrigin, groups of {size}: median best"] = np.median(bests, axis=1).tolist()
+        cells.append([median_and_error(best) for best in bests])
+    print_table(["velocity", *columns], zip(RIVALS, *cells, strict=True))
 
     figure, row = panels(1, 4, 2.8, sharey=True)
     for axes, (title, values) in zip(row, columns.items(), strict=True):
@@ -78,6 +82,8 @@ def hard_case(lab: Lab) -> None:
             "transport, 50 stages": (linear, transport_in(10), 50),
             "transport, stages of 5 steps": (linear, transport_in(10), steps // 5),
             "transport as a jump, 50 stages": (linear, Grouped(ExactTransport(True), 10), 50),
+            "resampling, 50 stages": (linear, Grouped(Resampling(), 10), 50),
+            "exact field as a jump, 50 stages": (linear, ExactField1D(problem.fun, jumps=True), 50),
         }
         for label, (schedule, velocity, n_stages) in methods.items():
             dynamics = Langevin(step, steps // n_stages)

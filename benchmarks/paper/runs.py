@@ -90,6 +90,14 @@ def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figur
     return figure, figure.subplots(rows, columns, **shared)
 
 
+def median_and_error(values: Array) -> str:
+    """Return the median with its standard error, by the bootstrap."""
+    resamples = np.random.default_rng(0).choice(values, (500, len(values)))
+    error = np.median(resamples, axis=1).std()
+    digits = max(2, -int(np.floor(np.log10(error))))
+    return f"{np.median(values):.{digits}f} ± {error:.{digits}f}"
+
+
 def print_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
     print()
     for row in [header, ["---"] * len(header), *rows]:

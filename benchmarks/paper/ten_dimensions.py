@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.case import Array
-from benchmarks.paper.runs import Lab, Run, panels, print_table, transport_in
+from benchmarks.paper.runs import Lab, Run, median_and_error, panels, print_table, transport_in
 from ot_anneal.dynamics import BouncyParticle, Langevin
 from ot_anneal.problems import rastrigin, rosenbrock
 from ot_anneal.schedules import Linear
@@ -61,24 +61,27 @@ def compare(lab: Lab) -> None:
     )
     best = {key: best_of(seen[key], 5) for key in runs}
     print_table(
-        ["median best of 5", *methods],
-        [[name, *(np.median(best[name, label][-1]) for label in methods)] for name in SET_UPS],
+        ["median best of 5", *SET_UPS],
+        [
+            [label, *(median_and_error(best[name, label][-1]) for name in SET_UPS)]
+            for label in methods
+        ],
     )
     for name in SET_UPS:
         _curves_and_boxes(lab, name, {label: best[name, label] for label in methods})
 
     figure, axes = panels(1, 1, 3.2)
     figure.set_figwidth(6)
-    fifty = np.median(best_of(seen["fifty"], 50), axis=1)
+    fifty = best_of(seen["fifty"], 50)
     axes.semilogy(TIMES, np.median(best["Rastrigin", "Langevin"], axis=1), label="5 independent")
     axes.plot(
         TIMES, np.median(best["Rastrigin", "controlled Langevin"], axis=1), label="5 controlled"
     )
-    axes.plot(TIMES, fifty, "k--", label="50 independent")
+    axes.plot(TIMES, np.median(fifty, axis=1), "k--", label="50 independent")
     axes.set(title="Rastrigin, Langevin", xlabel="t", ylabel="median best value")
     axes.legend(frameon=False)
     lab.save(figure, "five_against_fifty")
-    print(f"\nRastrigin, median best of 50 independent Langevin particles: {fifty[-1]:.3g}")
+    print(f"\nRastrigin, best of 50 independent Langevin particles: {median_and_error(fifty[-1])}")
 
 
 def _curves_and_boxes(lab: Lab, name: str, best: dict[str, Array]) -> None:
