@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.case import Array
-from benchmarks.paper.runs import Lab, Run, panels, print_table, transport_in
+from benchmarks.paper.runs import Lab, Run, label_plainly, panels, print_table, transport_in
 from ot_anneal.dynamics import BouncyParticle, Langevin
 from ot_anneal.gibbs import Curve1D
 from ot_anneal.problems import double_well
@@ -77,6 +77,7 @@ def _heat_maps(lab: Lab, seen: dict[Any, Array]) -> None:
                 interpolation="nearest",
             )
             axes.set(title=title, xlabel="t", ylabel="x")
+            axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
             axes.label_outer()
     lab.save(figure, "heat_maps")
 
@@ -122,7 +123,8 @@ def convergence(lab: Lab) -> None:
         axes.minorticks_off()
         axes.set(title=name, xlabel="particles in a group")
         axes.set_xticks(sizes, map(str, sizes))
-        axes.set_yticks([0.1, 0.2, 0.4], ["0.1", "0.2", "0.4"])
+        axes.set_ylim(0.05, 1)
+        label_plainly(axes.yaxis)
     row[0].set_ylabel("mean W₂ to the Gibbs curve")
     row[0].legend(frameon=False)
     lab.save(figure, "convergence")

@@ -60,7 +60,9 @@ def at_equal_cost(lab: Lab) -> None:
 
     figure, row = panels(1, 4, 2.8, sharey=True)
     for axes, (title, values) in zip(row, columns.items(), strict=True):
-        axes.barh(list(RIVALS), values, color=["C1" if "transport" in k else "C7" for k in RIVALS])
+        colours = ["C1" if "transport" in label else "C7" for label in RIVALS]
+        axes.bar_label(axes.barh(list(RIVALS), values, color=colours), fmt="%.2f", padding=2)
+        axes.margins(x=0.3)
         axes.set_title(title.replace(": ", "\n"), fontsize=10)
     row[0].invert_yaxis()
     lab.save(figure, "rivals")
@@ -96,8 +98,12 @@ def hard_case(lab: Lab) -> None:
 
     figure, axes = panels(1, 1, 3.2)
     figure.set_figwidth(8)
-    for label, row in shares.items():
-        axes.semilogx(lengths, row, "o-", label=label)
+    # Hollow marks of different shapes, because several lines lie on top of each other at zero.
+    for (label, row), marker in zip(shares.items(), "o^vsDPo+", strict=True):
+        style = "--" if label.startswith("independent") else "-"
+        axes.semilogx(lengths, row, style, marker=marker, fillstyle="none", label=label)
+    axes.minorticks_off()
+    axes.set_xticks(lengths, [f"{steps:,}" for steps in lengths])
     axes.set(xlabel="Langevin steps", ylabel="share outside the central well")
     figure.legend(frameon=False, loc="outside right center")
     lab.save(figure, "hard_case")

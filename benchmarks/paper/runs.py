@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
 from benchmarks.case import Array
@@ -88,6 +90,13 @@ class Lab:
 def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(10, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **shared)
+
+
+def label_plainly(axis: Axis) -> None:
+    """Mark a logarithmic axis at 1, 2 and 5, since one label to a decade is too few to read."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter("{x:,g}")
 
 
 def median_and_error(values: Array) -> str:

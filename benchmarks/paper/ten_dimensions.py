@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.case import Array
-from benchmarks.paper.runs import Lab, Run, median_and_error, panels, print_table, transport_in
+from benchmarks.paper.runs import (
+    Lab,
+    Run,
+    label_plainly,
+    median_and_error,
+    panels,
+    print_table,
+    transport_in,
+)
 from ot_anneal.dynamics import BouncyParticle, Langevin
 from ot_anneal.problems import rastrigin, rosenbrock
 from ot_anneal.schedules import Linear
@@ -80,6 +88,7 @@ def compare(lab: Lab) -> None:
     axes.plot(TIMES, np.median(fifty, axis=1), "k--", label="50 independent")
     axes.set(title="Rastrigin, Langevin", xlabel="t", ylabel="median best value")
     axes.legend(frameon=False)
+    label_plainly(axes.yaxis)
     lab.save(figure, "five_against_fifty")
     print(f"\nRastrigin, best of 50 independent Langevin particles: {median_and_error(fifty[-1])}")
 
@@ -90,6 +99,7 @@ def _curves_and_boxes(lab: Lab, name: str, best: dict[str, Array]) -> None:
         curves.semilogy(TIMES, np.median(values, axis=1), label=label)
     curves.set(title=f"{name}: median", xlabel="t", ylabel="best value of 5")
     curves.legend(frameon=False, fontsize=8)
+    label_plainly(curves.yaxis)
     # With 25 stages, none ends at exactly t = 1/2.
     for axes, stage in zip(boxes, (13, 25), strict=True):
         axes.boxplot([values[stage] for values in best.values()], flierprops={"markersize": 1})
