@@ -47,17 +47,22 @@ def new_generator(rng: Any) -> np.random.Generator:
 
 
 def generator(rng: Any, seed: Any) -> np.random.Generator:
-    """Follow the rules of ``seed=``: None means NumPy's global generator."""
+    """Follow the rules of ``seed=``: None means NumPy's global generator.
+
+    An int, a `RandomState` made from it and `numpy.random.seed` with it all give the same run.
+    """
     if rng is not None and seed is not None:
         raise TypeError(_SEEDED_TWICE)
     seed = rng if seed is None else seed
     if seed is None or seed is np.random:
         return np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
-    kinds = np.random.RandomState | np.random.Generator
-    if isinstance(seed, kinds) or (isinstance(seed, Integral) and int(seed) >= 0):
+    if isinstance(seed, Integral) and 0 <= int(seed) < 2**32:
+        seed = np.random.RandomState(int(seed))
+    if isinstance(seed, np.random.RandomState | np.random.Generator):
         return seeds.generator(seed)
     raise ValueError(
-        f"seed must be None, a non-negative int, a RandomState or a Generator; got {seed!r}."
+        "seed must be None, an int from 0 to 2**32 - 1, a RandomState or a Generator; "
+        f"got {seed!r}."
     )
 
 

@@ -142,9 +142,10 @@ def differential_evolution(
         random_state=_arguments.generator(rng, seed),
     )
     spend = min(tol, atol) < 0
-    patience = math.inf if spend else _PATIENCE * max(size, _DEFAULT_POPSIZE * space.d)
-    stall = Stall(patience * (1 if limits is None else 2), tol, atol)
-    driver = Generations(size, maxiter, stall, own_polish, strategy, callback, disp)
+    wait = math.inf if spend else _PATIENCE * (1 if limits is None else 2)
+    # A small `popsize` does not make the annealer any quicker to find a deeper well.
+    stall = Stall(wait * max(size, _DEFAULT_POPSIZE * space.d), tol, atol)
+    driver = Generations(size, maxiter, stall, wait * size, own_polish, strategy, callback, disp)
     checked = OneValueEach(func, vectorized)
     functions = Functions(checked, None, _arguments.unpacked(args), vectorized, limits)
     driver.solve(annealer, functions, space, spend)

@@ -30,6 +30,8 @@ class Generations(Driver):
     size: int
     maxiter: int
     stall: Stall
+    # A stall this long is convergence if `maxiter` comes before the stall's own patience ends.
+    long_wait: float
     polish: bool
     strategy: Any
     callback: Any
@@ -93,7 +95,8 @@ class Generations(Driver):
             narrow = spread <= self.stall.atol + self.stall.rtol * level
             # One cloud soon freezes, so a narrow population alone would be thin evidence.
             quiet = self.stall.length(self) >= self.objective.nfev / 2
-            return CONVERGED if narrow and quiet else MAXITER
+            stalled = self.stall.length(self) >= self.long_wait
+            return CONVERGED if quiet and (narrow or stalled) else MAXITER
         return self.reason or CONVERGED
 
     def state(self, message: str) -> OptimizeResult:

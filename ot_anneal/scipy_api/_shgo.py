@@ -20,7 +20,7 @@ from ot_anneal.problem.constraints import read_constraints
 from ot_anneal.problem.ledger import INFEASIBLE
 from ot_anneal.problem.space import Space
 from ot_anneal.problem.stopping import Status
-from ot_anneal.scipy_api import _arguments
+from ot_anneal.scipy_api import _arguments, _landmarks
 from ot_anneal.scipy_api._driver import Driver
 from ot_anneal.scipy_api._local import LastDescent, gradient_in, read_keywords
 from ot_anneal.stage import Cloud
@@ -32,6 +32,8 @@ _DEFAULT_N = 100
 _ITERATION = 1000
 # SciPy goes on for ever if `f_min` is out of reach.
 _ITERATIONS_FOR_F_MIN = 20
+# The corners may take this share of the annealer's evaluations, in a run and in one iteration.
+_FOR_CORNERS = 0.25
 _logger = logging.getLogger("ot_anneal")
 
 
@@ -80,7 +82,8 @@ def shgo(
         ``jac``, ``hess`` and ``hessp`` are as in `minimizer_kwargs`, and ``disp`` logs progress.
         Others have no effect.
     sampling_method : str or callable, default='simplicial'
-        Each of SciPy's names gives a Latin hypercube. ``sampling_method(n, d)`` returns points in
+        Each of SciPy's names gives a Latin hypercube. 'sobol' adds the centre of the box, and
+        'simplicial' also its corners, if they are few. ``sampling_method(n, d)`` returns points in
         the unit cube, which are used as the sample.
     workers : int, map-like callable or executor, default=1
         What evaluates a batch. It never changes the result.
@@ -184,6 +187,9 @@ class _Shgo(Driver):
             return
         x = self._sample()
         self.samples = Cloud(x, objective.values(x))
+        if self.sampling_method == "simplicial":
+            most = _FOR_CORNERS * min(self.annealing, self.limit, _ITERATION * self.space.d)
+            self.annealing -= len(objective.values(_landmarks.corners(self.space, most)))
         # Under constraints, a descent's usual first step is long enough to leave a narrow basin.
         reach = len(x) ** (-1 / self.space.d) if objective.constrained else 1.0
         for i in _hollows(self.samples, self.space.scale):
@@ -212,6 +218,8 @@ class _Shgo(Driver):
                 warnings.filterwarnings("ignore", "Method .* (cannot handle|does not use)")
                 warnings.filterwarnings("ignore", "Unknown solver options")
                 self.last.run(self)
+            if self._tries_centre():
+                _landmarks.prefer_centre(self.objective)
 
     def reported(self, found: OptimizeResult, iterations: float) -> OptimizeResult:
         success, message = True, "Optimization terminated successfully."
@@ -239,10 +247,16 @@ class _Shgo(Driver):
             result.maxcv = found.maxcv
         return result
 
+    def _tries_centre(self) -> bool:
+        """Where SciPy's sample leaves the centre out, `func` need not be defined there."""
+        return self.sampling_method in ("simplicial", "sobol")
+
     def _sample(self) -> Array:
         space, shape = self.space, (self.n_samples, self.space.n_variables)
         if not callable(self.sampling_method):
-            return space.sample(self.rng, self.n_samples)
+            x = space.sample(self.rng, self.n_samples)
+            x[0] = np.where(space.boxed & self._tries_centre(), _landmarks.centre(space), x[0])
+            return x
         unit = _checks.real_array(self.user(self.sampling_method, *shape))
         if unit is None or unit.shape[1:] != shape[1:] or not np.isfinite(unit).all():
             raise ValueError(f"sampling_method{shape} must return finite numbers of that shape.")

@@ -93,6 +93,17 @@ def test_a_population_that_has_converged_by_maxiter_is_a_success():
     assert (result.nit, result.success) == (25, True)
 
 
+@pytest.mark.parametrize(("maxiter", "success"), [(60, False), (200, True)])
+def test_a_long_stall_by_maxiter_is_a_success_with_a_small_population_too(maxiter, success):
+    # The values stay scattered, and no restart finds the needle again.
+    def needle(x):
+        return -1.0 if x[0] == 0.5 else 1e9 * x[0] % 1
+
+    call = {"x0": [0.5], "popsize": 5, "polish": False, "rng": 0}
+    result = differential_evolution(needle, [(0, 1)], maxiter=maxiter, **call)
+    assert (result.fun, result.nit, result.success) == (-1, maxiter, success)
+
+
 def test_the_gradient_is_reported_after_a_polish():
     result = differential_evolution(bowl, [(1, 2), (0.7, 0.7), (-1, 1)], maxiter=2, rng=0)
     np.testing.assert_allclose(result.x, [1, 0.7, 0.3], atol=1e-7)

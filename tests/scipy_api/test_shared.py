@@ -82,6 +82,25 @@ def test_a_bounds_object_a_one_element_value_and_a_vandal_change_nothing(name):
     assert (other.x.tolist(), other.fun, other.nfev) == (plain.x.tolist(), plain.fun, plain.nfev)
 
 
+@pytest.mark.parametrize("name", ["shgo", "direct"])
+def test_a_needle_at_the_centre_is_found(name):
+    def needle(x):
+        return bowl(x) - 50 * np.exp(-1e8 * np.sum((x - [0.5, 1.25]) ** 2))
+
+    assert solve(name, needle, **QUICK[name]).fun < -49
+
+
+@pytest.mark.parametrize("name", ["shgo", "direct"])
+def test_a_variable_that_is_best_at_the_centre_is_exactly_there(name):
+    box = [(-2, 2), (3, 7), (-1, 1)]
+    func = Recorder(lambda x: np.cosh(x[0]) + x[1] + 1e6 * (x[2] - 1e-7) ** 2)
+    assert solve(name, func, box).x[2] == pytest.approx(1e-7, rel=0.1)
+    func = Recorder(lambda x: np.cosh(x[0]) + x[1] + (x[2] - 0.4) ** 2)
+    result = solve(name, func, box)
+    assert result.x.tolist() == [0, 3, pytest.approx(0.4, abs=1e-6)]
+    assert (result.fun, result.nfev) == (min(func.values), len(func.points))
+
+
 @pytest.mark.parametrize("error", [KeyError("mine"), ValueError("mine"), StopIteration("mine")])
 @pytest.mark.parametrize("name", NAMES)
 def test_an_exception_in_func_reaches_the_caller(name, error):
@@ -113,6 +132,14 @@ def test_no_seed_means_the_global_generator_but_rng_none_does_not(name):
     assert after_global_seed(rng=None) != after_global_seed(rng=None)
 
 
+@pytest.mark.parametrize("name", SEEDED)
+def test_an_int_stands_for_the_generator_that_scipy_makes_of_it(name):
+    np.random.seed(8)  # noqa: NPY002
+    legacy = points_tried(name)
+    assert legacy == points_tried(name, seed=8) == points_tried(name, seed=np.random.RandomState(8))
+    assert points_tried(name, rng=8) == points_tried(name, rng=np.random.default_rng(8)) != legacy
+
+
 def test_a_seed_by_position_follows_the_old_rules():
     defaults = (bumpy, BOX, (), "best1bin", 2, 15, 0.01, 0.5, 0.7)
     by_name = ot_anneal.differential_evolution(*defaults, seed=4)
@@ -138,6 +165,7 @@ def test_stop_iteration_in_these_callbacks_reaches_the_caller(name):
 BAD_INPUT = [
     *((name, {"rng": 1, "seed": 1}, "seed") for name in SEEDED),
     *((name, {"seed": "one"}, "seed") for name in SEEDED),
+    *((name, {"seed": 2**32}, "seed") for name in SEEDED),
     ("dual_annealing", {"bounds": [(0, 1), (2, 2)]}, r"bounds\[1\]"),
     ("dual_annealing", {"bounds": [(0, np.inf)]}, "bounds"),
     ("dual_annealing", {"bounds": [(0, None)]}, "bounds"),

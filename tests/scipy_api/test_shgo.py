@@ -97,6 +97,24 @@ def test_a_method_that_takes_no_bounds_is_run_without_a_warning():
     assert shgo(bowl, BOX, minimizer_kwargs=local).nlhev == len(hessian.points) > 0
 
 
+def test_a_pit_in_a_corner_is_found():
+    def pit(x):
+        return bowl(x) - 99 * np.exp(-1e4 * np.abs(x - [4, -3, -3, 4]).sum())
+
+    assert shgo(pit, BOX * 2, options={"maxfev": 200}).x.tolist() == [4, -3, -3, 4]
+
+
+@pytest.mark.parametrize(
+    ("method", "d", "centres", "corners"),
+    [("simplicial", 3, 1, 8), ("simplicial", 6, 1, 0), ("sobol", 3, 1, 0), ("halton", 3, 0, 0)],
+)
+def test_the_centre_and_a_few_corners_are_tried_where_scipy_does(method, d, centres, corners):
+    func = Recorder(bowl)
+    shgo(func, [(-1, 1)] * d, n=20, sampling_method=method, options={"maxfev": 100})
+    sizes = np.abs(func.points[:28])
+    assert ((sizes == 0).all(axis=1).sum(), (sizes == 1).all(axis=1).sum()) == (centres, corners)
+
+
 def test_a_sampler_gives_the_first_points():
     func = Recorder(bowl)
     shgo(func, BOX, n=3, sampling_method=lambda n, d: np.eye(n, d), options={"maxfev": 30})
