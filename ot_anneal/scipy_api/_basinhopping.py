@@ -142,6 +142,9 @@ def basinhopping(
     result = OptimizeResult(x=lowest.x.copy(), fun=lowest.fun, success=lowest.success)
     result.update(quench.derivatives, message=[walk.ending], nit=walk.nit, nfev=quench.nfev + nfev)
     result.update(lowest_optimization_result=lowest, minimization_failures=quench.failures)
+    if not lowest.fun < math.inf:
+        result.success = False
+        result.message.append("func is NaN or inf at each accepted point. Check func and x0.")
     if njev:
         result.njev = result.get("njev", 0) + njev
     return result
@@ -189,7 +192,7 @@ class _Scout(Driver):
         return beaten and best < self.offered and self.has_answer()
 
     def _offer(self) -> None:
-        self.offered, x = self.objective.best_energy, self.best_x()
+        self.offered, x = np.float64(self.objective.best_energy), self.best_x()
         trial = self.walk.quench(x.copy())
         # A method that starts at the very bottom often reports that it could make no progress.
         if not trial.success and self.minima.is_polished(self.objective.best_x):

@@ -223,7 +223,7 @@ def _polish_with(
     found = polish(counted, result.x.copy(), bounds=Bounds(lower, upper), constraints=constraints)
     if not isinstance(found, OptimizeResult):
         raise ValueError(f"polish must return a scipy.optimize.OptimizeResult, got {found!r}.")
-    x, fun = np.asarray(found.x, dtype=float), np.asarray(found.fun, dtype=float).item()
+    x, fun = np.asarray(found.x, dtype=float), np.float64(np.asarray(found.fun).item())
     better = fun < result.population_energies[0] and found.get("success", True)
     if not (better and np.array_equal(x, x.clip(lower, upper))):
         return False

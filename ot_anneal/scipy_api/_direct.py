@@ -122,8 +122,8 @@ def direct(
     else:
         status = 4 if vol_tol ** (1 / d) >= len_tol else 5
     stated = {1: maxfun, 2: maxiter, 3: f_min_rtol, 4: vol_tol, 5: len_tol}
-    message = _MESSAGES[status].format(stated[status]) if status > 0 else driver.fault()
-    result = OptimizeResult(x=found.x, fun=found.fun, status=status, success=status > 2)
+    message = driver.fault() or _MESSAGES[status].format(stated[status])
+    result = OptimizeResult(x=found.x, fun=float(found.fun), status=status, success=status > 2)
     result.update(message=message, nfev=found.nfev, nit=min(driver.nit, maxiter))
     return result
 

@@ -60,7 +60,10 @@ class Driver:
         with spread(annealer.workers, remote) as source:
             self.calls = Calls(source, space, annealer.polish, screen)
             run.execute(self.calls)
-        return run.result()
+        result: OptimizeResult = run.result()
+        # Programs call NumPy's methods on SciPy's values, as in `result.fun.round(3)`.
+        result.fun = np.float64(result.fun)
+        return result
 
     def run(self) -> Status:
         """Stand in for the search, and let `close` follow it however it stops."""

@@ -139,7 +139,7 @@ class _DualAnnealing(Driver):
 
     def watch(self) -> None:
         if self.callback and self.objective.best_energy < self.reported and self.has_answer():
-            self.reported = self.objective.best_energy
+            self.reported = np.float64(self.objective.best_energy)
             if self.user(self.callback, self.best_x(), self.reported, int(self.calls.local)):
                 self.halt("The callback asked to stop early")
 

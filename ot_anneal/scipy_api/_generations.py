@@ -96,14 +96,14 @@ class Generations(Driver):
             # One cloud soon freezes, so a narrow population alone would be thin evidence.
             quiet = self.stall.length(self) >= self.objective.nfev / 2
             stalled = self.stall.length(self) >= self.long_wait
-            return CONVERGED if quiet and (narrow or stalled) else MAXITER
+            return CONVERGED if stalled or (narrow and quiet) else MAXITER
         return self.reason or CONVERGED
 
     def state(self, message: str) -> OptimizeResult:
         population, energies = self.population.members(self.objective)
         state = OptimizeResult(
             x=self.best_x(),
-            fun=float(np.fmin(self.objective.best_value, np.inf)),
+            fun=np.fmin(self.objective.best_value, np.inf),
             nfev=self.calls.count,
             nit=self.nit,
             message=message,

@@ -230,7 +230,7 @@ class _Shgo(Driver):
         annealed = max(found.nfev - self.before_annealing, 1)
         result = OptimizeResult(
             x=found.x,
-            fun=float(np.fmin(found.fun, np.inf)),
+            fun=np.fmin(found.fun, np.inf),
             xl=found.xl,
             funl=found.funl,
             success=success,
@@ -264,7 +264,7 @@ class _Shgo(Driver):
         return space.clip(corner + space.free_part(unit) * sides)
 
     def _tell(self) -> None:
-        state = OptimizeResult(x=self.best_x(), fun=self.best)
+        state = OptimizeResult(x=self.best_x(), fun=np.float64(self.best))
         with suppress(StopIteration):
             if self._wants_result:
                 self.callback(intermediate_result=state)

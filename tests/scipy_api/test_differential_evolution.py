@@ -93,14 +93,12 @@ def test_a_population_that_has_converged_by_maxiter_is_a_success():
     assert (result.nit, result.success) == (25, True)
 
 
-@pytest.mark.parametrize(("maxiter", "success"), [(60, False), (200, True)])
+@pytest.mark.parametrize(("maxiter", "success"), [(150, False), (230, True)])
 def test_a_long_stall_by_maxiter_is_a_success_with_a_small_population_too(maxiter, success):
-    # The values stay scattered, and no restart finds the needle again.
-    def needle(x):
-        return -1.0 if x[0] == 0.5 else 1e9 * x[0] % 1
-
-    call = {"x0": [0.5], "popsize": 5, "polish": False, "rng": 0}
-    result = differential_evolution(needle, [(0, 1)], maxiter=maxiter, **call)
+    # The one low value comes in the second half of the run, and the others stay scattered.
+    func = Recorder(lambda x: -1.0 if len(func.points) == 3 * maxiter else 1e9 * x[0] % 1)
+    call = {"maxiter": maxiter, "popsize": 5, "polish": False, "rng": 0}
+    result = differential_evolution(func, [(0, 1)], **call)
     assert (result.fun, result.nit, result.success) == (-1, maxiter, success)
 
 
@@ -163,7 +161,7 @@ def test_workers_and_vectorized_give_the_serial_run():
 
 def test_no_feasible_point():
     beyond = LinearConstraint([[1, 1]], 3, np.inf)
-    result = differential_evolution(bowl, [(0, 1)] * 2, constraints=beyond, maxiter=100, rng=0)
+    result = differential_evolution(bowl, [(0, 1)] * 2, constraints=beyond, rng=0)
     np.testing.assert_allclose(result.x, 1, atol=1e-6)
     assert result.maxcv == result.constr_violation == result.constr[0][0] == pytest.approx(1)
     assert not result.success

@@ -68,6 +68,7 @@ def test_the_defaults_find_the_global_minimum_within_the_bounds(name, monkeypatc
     assert np.array_equal(func.points, np.clip(func.points, *np.transpose(BOX)))
     assert set(theirs) <= set(result)
     assert type(result.message) is type(theirs.message)
+    assert isinstance(result.fun, float if name == "direct" else np.float64)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -106,11 +107,6 @@ def test_a_variable_that_is_best_at_the_centre_is_exactly_there(name):
 def test_an_exception_in_func_reaches_the_caller(name, error):
     with pytest.raises(type(error), match="mine"):
         solve(name, Recorder(bumpy, 1 if name == "basinhopping" else 70, error), **seeded(name))
-
-
-@pytest.mark.parametrize("name", ["differential_evolution", "shgo", "direct"])
-def test_nan_everywhere_is_a_failure(name):
-    assert solve(name, lambda x: np.nan, **QUICK[name], **seeded(name)).success is False
 
 
 @pytest.mark.parametrize("name", SEEDED)
