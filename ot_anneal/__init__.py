@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ot_anneal import dynamics, gibbs, problems, schedules, velocity
     from ot_anneal.annealer import OTAnnealer
+    from ot_anneal.model_selection import OTAnnealSearchCV
     from ot_anneal.scipy_api._basinhopping import basinhopping
     from ot_anneal.scipy_api._differential_evolution import differential_evolution
     from ot_anneal.scipy_api._direct import direct
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "OTAnnealSearchCV",
     "OTAnnealer",
     "basinhopping",
     "differential_evolution",
@@ -38,6 +40,7 @@ _HOMES = {
     "minimize": "scipy_api._minimize",
     "shgo": "scipy_api._shgo",
     "OTAnnealer": "annealer",
+    "OTAnnealSearchCV": "model_selection",
 }
 _MODULES = ("dynamics", "gibbs", "plots", "problems", "schedules", "testing", "velocity")
 

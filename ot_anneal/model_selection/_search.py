@@ -1,0 +1,170 @@
+"""The search class."""
+
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.utils._param_validation import Interval
+
+from ot_anneal._checks import Array
+from ot_anneal.annealer import OTAnnealer
+from ot_anneal.model_selection._candidates import Candidates
+from ot_anneal.model_selection._trials import Fit, Trials, task
+from ot_anneal.problem.stopping import Status
+from ot_anneal.search import seeds
+from ot_anneal.search.plan import Search
+from ot_anneal.search.scarce import ScreenedRun
+
+
+class OTAnnealSearchCV(BaseSearchCV):
+    """Tune a model by cross-validation, choosing each candidate from the scores so far.
+
+    It takes the place of `~sklearn.model_selection.RandomizedSearchCV` or
+    `~sklearn.model_selection.GridSearchCV`, and has their attributes and methods. All candidates
+    are scored on the same splits, and none is tried twice.
+
+    Parameters
+    ----------
+    estimator : estimator
+        The model to tune.
+    param_distributions : dict or list of dicts
+        Maps parameter names to lists or to distributions, such as those of `scipy.stats`. A list
+        of numbers is ordered by size; any other list holds categories. Each candidate comes from
+        one dict.
+    n_iter : int, default=50
+        The most candidates to try. A space with fewer is gone through once.
+    batch_size : int, default=1
+        The candidates that are chosen, and fitted, together. Raise it if `n_jobs` is well above
+        the number of splits.
+    scoring : str, callable, list, tuple or dict, optional
+        One metric or several; by default the estimator's ``score``. Of several, the search follows
+        the one that `refit` names, or else the first.
+    n_jobs : int, optional
+        How many fits of a batch run at once. It never changes the result.
+    refit : bool, str or callable, default=True
+        Fit the best candidate on all the data. A string names the metric that decides, and a
+        callable picks an index from ``cv_results_``.
+    cv : int, splitter or iterable of splits, optional
+        Five folds by default, stratified for a classifier.
+    verbose : int, default=0
+        1 prints a line for each batch, 2 one for each fit, and 3 adds the scores.
+    pre_dispatch : int or str, default="2*n_jobs"
+        How many fits are queued ahead.
+    random_state : None, int, numpy.random.Generator or numpy.random.RandomState
+        An int makes the search repeatable. NumPy's global generator is never used.
+    error_score : "raise" or float, default=nan
+        The score recorded for a fit that fails. The search steers away from failures.
+    return_train_score : bool, default=False
+        Add the scores on the training folds to ``cv_results_``.
+
+    Attributes
+    ----------
+    cv_results_ : dict of arrays
+        One row for each candidate, in the order tried.
+    best_estimator_, best_params_, best_score_, best_index_
+        The winner. These and the other attributes are as in scikit-learn's searches.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from ot_anneal import OTAnnealSearchCV
+    >>> space = {"C": loguniform(1e-3, 1e3), "kernel": ["linear", "rbf"]}
+    >>> search = OTAnnealSearchCV(SVC(), space, n_iter=15, cv=3, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.97)
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseSearchCV._parameter_constraints,
+        "param_distributions": [Mapping, list, tuple],
+        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "batch_size": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any,
+        *,
+        n_iter: int = 50,
+        batch_size: int = 1,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[..., int] = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: int | np.random.Generator | np.random.RandomState | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+    ) -> None:
+        super().__init__(
+            estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.batch_size = batch_size
+        self.random_state = random_state
+
+    def _run_search(
+        self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
+    ) -> None:
+        rng = seeds.generator(self.random_state)
+        # Users' own distributions expect the older kind of generator.
+        legacy = np.random.RandomState(rng.integers(2**32))
+        candidates = Candidates(self.param_distributions, self.n_iter, legacy)
+        candidates.check_names(self.estimator)
+        trials = Trials(self, evaluate_candidates)
+        with task(self, callback_ctx, "search") as context:
+
+            def losses(columns: Array) -> Array:
+                scores = trials.scores([candidates.params(point) for point in columns.T], context)
+                # To the annealer, -inf would mean that there is nothing more to look for.
+                return -np.minimum(scores, np.finfo(float).max)
+
+            annealer = _Annealer(max_evals=self.n_iter, random_state=rng)
+            annealer.candidates, annealer.width = candidates, self.batch_size
+            annealer.minimize(losses, bounds=candidates.bounds, vectorized=True)
+        table = super()._format_results(trials.candidates, self.n_splits_, trials.finished_fits())
+        trials.results.clear()
+        trials.results.update(table)
+
+    def _format_results(
+        self, candidate_params: Any, n_splits: int, out: list[Fit], more_results: Any = None
+    ) -> dict[str, Any]:
+        # Called after each batch. The table is built once, at the end, with the failed batches.
+        return {"fits": out}
+
+
+class _Annealer(OTAnnealer):
+    """Screens its proposals at any budget, since no other search knows about categories."""
+
+    candidates: Candidates
+    width: int
+
+    def _search(self, *parts: Any) -> Search:
+        search = _Search(*parts)
+        search.candidates, search.width = self.candidates, self.width
+        return search
+
+
+class _Search(Search):
+    candidates: Candidates
+
+    def run(self) -> Status:
+        run = ScreenedRun(self.settings, self.monitor, self.candidates, self.rng, self.width)
+        run.until(self.objective.planned_evals)
+        return Status.FINISHED
