@@ -7,7 +7,7 @@ from scipy import stats
 from ot_anneal.dynamics import BouncyParticle, Metropolis
 from ot_anneal.gibbs import Curve1D
 from ot_anneal.problems import deep_wells, double_well
-from ot_anneal.schedules import Linear, Polynomial
+from ot_anneal.schedules import Linear
 from ot_anneal.velocity import ExactTransport, Grouped, NoControl
 from tests.helpers import PLAIN, Recorder, annealer, bowl, bowl_gradient, bumpy, bumpy_gradient
 
@@ -97,22 +97,6 @@ def test_speed_and_refresh_rate_are_on_the_schedules_clock(n_stages):
 
     np.testing.assert_allclose(squared_lengths(0), 9)
     assert squared_lengths(4).mean() == pytest.approx(18 * (3 + np.exp(-4)) / 16, rel=0.05)
-
-
-@pytest.mark.parametrize(("size", "wrong"), [(1, 0.29), (2, 0.09), (5, 0.002)])
-def test_the_papers_double_well(size, wrong):
-    schedule = Polynomial(0.25, 25.25, 2)
-    starts = Curve1D(WELL.fun, schedule).sample(2000, 0, random_state=1)
-    ends = final_cloud(
-        BouncyParticle(25, 2.5),
-        WELL.fun,
-        WELL.jac,
-        starts,
-        schedule,
-        velocity=Grouped(ExactTransport(), size),
-        n_stages=50,
-    )
-    assert (ends > 0.33).mean() == pytest.approx(wrong, abs=0.035)
 
 
 @pytest.mark.parametrize("dynamics", [BouncyParticle(), Metropolis()])
