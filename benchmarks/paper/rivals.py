@@ -85,6 +85,7 @@ def hard_case(lab: Lab) -> None:
             "transport, stages of 5 steps": (linear, transport_in(10), steps // 5),
             "transport as a jump, 50 stages": (linear, Grouped(ExactTransport(True), 10), 50),
             "resampling, 50 stages": (linear, Grouped(Resampling(), 10), 50),
+            "exact field, 50 stages": (linear, ExactField1D(problem.fun), 50),
             "exact field as a jump, 50 stages": (linear, ExactField1D(problem.fun, jumps=True), 50),
         }
         for label, (schedule, velocity, n_stages) in methods.items():
@@ -99,7 +100,7 @@ def hard_case(lab: Lab) -> None:
     figure, axes = panels(1, 1, 3.2)
     figure.set_figwidth(8)
     # Hollow marks of different shapes, because several lines lie on top of each other at zero.
-    for (label, row), marker in zip(shares.items(), "o^vsDPo+", strict=True):
+    for (label, row), marker in zip(shares.items(), "o^vsDPox+", strict=True):
         style = "--" if label.startswith("independent") else "-"
         axes.semilogx(lengths, row, style, marker=marker, fillstyle="none", label=label)
     axes.minorticks_off()
