@@ -13,7 +13,7 @@ from ot_anneal.annealer import OTAnnealer
 from ot_anneal.evaluation.functions import Functions
 from ot_anneal.problem.space import Space
 from ot_anneal.problem.stopping import Status, Stop
-from ot_anneal.scipy_api import _arguments, _landmarks
+from ot_anneal.scipy_api import _arguments
 from ot_anneal.scipy_api._driver import Driver, Stall
 
 # Evaluations for each variable: in one iteration, and in a run with no `maxfun`.
@@ -46,8 +46,7 @@ def direct(
 ) -> OptimizeResult:
     """Find a global minimum in a box, repeatably. A drop-in for `scipy.optimize.direct`.
 
-    It tries the centre of the box and then anneals from a fixed seed, so DIRECT's guarantee of
-    convergence does not carry over.
+    It anneals from a fixed seed, so DIRECT's guarantee of convergence does not carry over.
 
     Parameters
     ----------
@@ -133,20 +132,15 @@ class _Direct(Driver):
         self.callback, self.iteration, self.stall = callback, iteration, stall
         self.nit = 0
 
-    def begin(self) -> None:
-        self.objective.values(_landmarks.centre(self.space)[None])
-
     def watch(self) -> None:
         self._report(self.objective.nfev // self.iteration)
         if not self.reason and self.stall.reached(self):
             self.halt("settled")
 
     def close(self) -> None:
-        with suppress(Stop):
-            if self.reason:
+        if self.reason:
+            with suppress(Stop):
                 self.polish_best()
-            if self.reason or self.status == Status.AGREED:
-                _landmarks.prefer_centre(self.objective)
         self._report(math.ceil(self.objective.nfev / self.iteration))
 
     def _report(self, nit: int) -> None:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ot_anneal.problem.constraints import read_constraints
 from ot_anneal.problem.ledger import INFEASIBLE
 from ot_anneal.problem.space import Space
 from ot_anneal.problem.stopping import Status
-from ot_anneal.scipy_api import _arguments, _landmarks
+from ot_anneal.scipy_api import _arguments
 from ot_anneal.scipy_api._driver import Driver
 from ot_anneal.scipy_api._local import LastDescent, gradient_in, read_keywords
 from ot_anneal.stage import Cloud
@@ -82,9 +83,9 @@ def shgo(
         ``jac``, ``hess`` and ``hessp`` are as in `minimizer_kwargs`, and ``disp`` logs progress.
         Others have no effect.
     sampling_method : str or callable, default='simplicial'
-        Each of SciPy's names gives a Latin hypercube. 'sobol' adds the centre of the box, and
-        'simplicial' also its corners, if they are few. ``sampling_method(n, d)`` returns points in
-        the unit cube, which are used as the sample.
+        Each of SciPy's names gives a Latin hypercube. 'simplicial' adds the corners of the box, if
+        they are few. ``sampling_method(n, d)`` returns points in the unit cube, which are used as
+        the sample.
     workers : int, map-like callable or executor, default=1
         What evaluates a batch. It never changes the result.
 
@@ -189,7 +190,7 @@ class _Shgo(Driver):
         self.samples = Cloud(x, objective.values(x))
         if self.sampling_method == "simplicial":
             most = _FOR_CORNERS * min(self.annealing, self.limit, _ITERATION * self.space.d)
-            self.annealing -= len(objective.values(_landmarks.corners(self.space, most)))
+            self.annealing -= len(objective.values(_corners(self.space, most)))
         # Under constraints, a descent's usual first step is long enough to leave a narrow basin.
         reach = len(x) ** (-1 / self.space.d) if objective.constrained else 1.0
         for i in _hollows(self.samples, self.space.scale):
@@ -218,8 +219,6 @@ class _Shgo(Driver):
                 warnings.filterwarnings("ignore", "Method .* (cannot handle|does not use)")
                 warnings.filterwarnings("ignore", "Unknown solver options")
                 self.last.run(self)
-            if self._tries_centre():
-                _landmarks.prefer_centre(self.objective)
 
     def reported(self, found: OptimizeResult, iterations: float) -> OptimizeResult:
         success, message = True, "Optimization terminated successfully."
@@ -247,16 +246,10 @@ class _Shgo(Driver):
             result.maxcv = found.maxcv
         return result
 
-    def _tries_centre(self) -> bool:
-        """Where SciPy's sample leaves the centre out, `func` need not be defined there."""
-        return self.sampling_method in ("simplicial", "sobol")
-
     def _sample(self) -> Array:
         space, shape = self.space, (self.n_samples, self.space.n_variables)
         if not callable(self.sampling_method):
-            x = space.sample(self.rng, self.n_samples)
-            x[0] = np.where(space.boxed & self._tries_centre(), _landmarks.centre(space), x[0])
-            return x
+            return space.sample(self.rng, self.n_samples)
         unit = _checks.real_array(self.user(self.sampling_method, *shape))
         if unit is None or unit.shape[1:] != shape[1:] or not np.isfinite(unit).all():
             raise ValueError(f"sampling_method{shape} must return finite numbers of that shape.")
@@ -283,3 +276,10 @@ def _hollows(samples: Cloud, scale: Array) -> list[int]:
     # Infeasible hollows are worth a descent only if there is no feasible sample, as on an equality.
     low &= (energies < INFEASIBLE) | (energies.min() >= INFEASIBLE)
     return [i for i in energies.argsort(kind="stable").tolist() if low[i]]
+
+
+def _corners(space: Space, most: float) -> Array:
+    """Return all the corners, or none if a side is open or there are more than `most`."""
+    if not space.boxed.all() or 2**space.d > most:
+        return np.empty((0, space.d))
+    return np.array(list(product(*zip(space.lower, space.upper, strict=True))))

@@ -84,22 +84,10 @@ def test_a_bounds_object_a_one_element_value_and_a_vandal_change_nothing(name):
 
 
 @pytest.mark.parametrize("name", ["shgo", "direct"])
-def test_a_needle_at_the_centre_is_found(name):
-    def needle(x):
-        return bowl(x) - 50 * np.exp(-1e8 * np.sum((x - [0.5, 1.25]) ** 2))
-
-    assert solve(name, needle, **QUICK[name]).fun < -49
-
-
-@pytest.mark.parametrize("name", ["shgo", "direct"])
-def test_a_variable_that_is_best_at_the_centre_is_exactly_there(name):
-    box = [(-2, 2), (3, 7), (-1, 1)]
-    func = Recorder(lambda x: np.cosh(x[0]) + x[1] + 1e6 * (x[2] - 1e-7) ** 2)
-    assert solve(name, func, box).x[2] == pytest.approx(1e-7, rel=0.1)
-    func = Recorder(lambda x: np.cosh(x[0]) + x[1] + (x[2] - 0.4) ** 2)
-    result = solve(name, func, box)
-    assert result.x.tolist() == [0, 3, pytest.approx(0.4, abs=1e-6)]
-    assert (result.fun, result.nfev) == (min(func.values), len(func.points))
+def test_the_centre_of_the_box_is_not_favoured(name):
+    func = Recorder(bowl)
+    solve(name, func, **QUICK[name])
+    assert not (np.array(func.points) == np.mean(BOX, axis=1)).all(axis=1).any()
 
 
 @pytest.mark.parametrize("error", [KeyError("mine"), ValueError("mine"), StopIteration("mine")])

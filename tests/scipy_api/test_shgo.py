@@ -105,14 +105,12 @@ def test_a_pit_in_a_corner_is_found():
 
 
 @pytest.mark.parametrize(
-    ("method", "d", "centres", "corners"),
-    [("simplicial", 3, 1, 8), ("simplicial", 6, 1, 0), ("sobol", 3, 1, 0), ("halton", 3, 0, 0)],
+    ("method", "d", "corners"), [("simplicial", 3, 8), ("simplicial", 6, 0), ("sobol", 3, 0)]
 )
-def test_the_centre_and_a_few_corners_are_tried_where_scipy_does(method, d, centres, corners):
+def test_a_few_corners_are_tried_where_scipy_does(method, d, corners):
     func = Recorder(bowl)
     shgo(func, [(-1, 1)] * d, n=20, sampling_method=method, options={"maxfev": 100})
-    sizes = np.abs(func.points[:28])
-    assert ((sizes == 0).all(axis=1).sum(), (sizes == 1).all(axis=1).sum()) == (centres, corners)
+    assert (np.abs(func.points[:28]) == 1).all(axis=1).sum() == corners
 
 
 def test_a_sampler_gives_the_first_points():
