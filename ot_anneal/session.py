@@ -89,6 +89,7 @@ class Session:
 
     def __init__(self, run: Run) -> None:
         self._desk, self._space = _Desk(run), run.space
+        self._last_told: set[bytes] = set()
         self._close = weakref.finalize(self, self._desk.close)
         self._desk.begin()
         self._desk.wait()
@@ -140,6 +141,8 @@ class Session:
                 "numbers for each value, as ask returned them."
             )
         places = self._places(x.reshape(-1, d))
+        # As they were asked: rows that were rounded may coincide with later ones.
+        self._last_told = {self._space.free_part(self._desk.waiting[i]).tobytes() for i in places}
         self._desk.hand_over(dict(zip(places, energies.ravel().tolist(), strict=True)))
         self._desk.wait()
 
@@ -161,9 +164,10 @@ class Session:
             distances = space.distance(point, waiting) + taken
             k = distances.argmin()
             others = distances[(waiting != waiting[k]).any(axis=1)]
-            if not distances[k] <= min(_TOLERANCE, others.min(initial=np.inf) / 4):
+            repeated = distances[k] > 0 and point.tobytes() in self._last_told
+            if repeated or not distances[k] <= min(_TOLERANCE, others.min(initial=np.inf) / 4):
                 # Rounding blurs points as close as difference steps. Their order tells them apart.
-                whole = len(points) == len(waiting)
+                whole = len(points) == len(waiting) and not repeated
                 if whole and (space.distance(points, waiting) <= _TOLERANCE).all():
                     return indices
                 raise ValueError(

@@ -96,3 +96,14 @@ def test_a_dropped_session_leaves_no_thread():
     del session
     gc.collect()
     assert not thread.is_alive()
+
+
+def test_a_batch_told_twice_is_refused_however_near_the_next_one_lies():
+    with annealer(max_evals=400).ask_tell(bounds=[(-1, 1)] * 2) as session:
+        while not session.done:
+            points = session.ask()
+            values = [bumpy(x - 0.3) for x in points]
+            session.tell(points, values)
+            if not session.done and not (session.ask()[:, None] == points).all(axis=2).any():
+                with pytest.raises(ValueError, match="told already"):
+                    session.tell(points, values)

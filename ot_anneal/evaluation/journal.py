@@ -6,7 +6,7 @@ from typing import Any
 
 from ot_anneal._checks import Array
 from ot_anneal.evaluation import records
-from ot_anneal.evaluation.functions import Answer, Kind, Sink, Source
+from ot_anneal.evaluation.functions import Answer, Kind, Reading, Sink, Source
 from ot_anneal.evaluation.logfile import LogFile
 from ot_anneal.evaluation.records import Evaluation, Mark
 
@@ -40,6 +40,7 @@ class Journal:
         self._first_record = file.reader.tell()
         self._torn_at: int | None = None
         self._unterminated = False
+        self._recorded_constraints: tuple[int, int] | None = None
         self._rewind()
 
     @property
@@ -54,6 +55,7 @@ class Journal:
             return
 
         def record(k: int, answer: Answer) -> None:
+            self._refuse_other_constraints(answer)
             # The sink goes first, so that a full disk does not lose the value.
             sink(missing[k], answer)
             self._append(records.evaluation_line(kind, points[missing[k]], answer))
@@ -128,6 +130,7 @@ class Journal:
         elif record is not None:
             self._waiting.setdefault((record.kind, record.x.tobytes()), []).append(record.answer)
             self._held += 1
+            self._recorded_constraints = self._recorded_constraints or _constraints(record.answer)
         return self._unread
 
     def _append(self, line: bytes) -> None:
@@ -163,6 +166,20 @@ class Journal:
         for name, value in problem.items():
             if self.header[name] != value:
                 raise other_problem(self._file.path, name, self.header[name], value)
+
+    def _refuse_other_constraints(self, answer: Answer) -> None:
+        """Their number shows only in a call, so the header cannot hold it."""
+        recorded = self._recorded_constraints
+        if recorded and (given := _constraints(answer)) not in (None, recorded):
+            raise other_problem(
+                self._file.path, "constraints (inequalities, equalities)", recorded, given
+            )
+
+
+def _constraints(answer: Answer) -> tuple[int, int] | None:
+    if isinstance(answer, Reading) and answer.ineq is not None and answer.eq is not None:
+        return len(answer.ineq), len(answer.eq)
+    return None
 
 
 def other_problem(path: str, name: str, recorded: Any, given: Any) -> ValueError:

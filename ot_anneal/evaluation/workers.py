@@ -1,11 +1,14 @@
 """Spread a batch over processes, an executor, a map or a Dask cluster."""
 
+import copy
+import copyreg
 import math
 import os
 import pickle
 import threading
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -49,13 +52,20 @@ def spread(workers: Any, functions: Functions) -> Iterator[Source]:
 
 
 class Submitted:
-    """One future for each point, or `blocks` futures for a batch."""
+    """One future for each point, or `blocks` futures for a batch.
 
-    def __init__(self, executor: Any, job: Job, blocks: float = math.inf) -> None:
-        self.executor, self.job, self.blocks = executor, job, blocks
+    With a `window`, only so many are out at a time and none is cancelled: loky's shutdown breaks,
+    and leaves its processes running, if it meets futures that are cancelled or still queued.
+    """
+
+    def __init__(
+        self, executor: Any, job: Job, blocks: float = math.inf, window: float = math.inf
+    ) -> None:
+        self.executor, self.job, self.blocks, self.window = executor, job, blocks, window
 
     def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
         size = max(1, math.ceil(len(points) / self.blocks))
+        unsent = deque(range(0, len(points), size))
         running: dict[Future[list[Answer]], int] = {}
         finished: SimpleQueue[Future[list[Answer]]] = SimpleQueue()
         errors: dict[int, BaseException] = {}
@@ -73,21 +83,27 @@ class Submitted:
             for i, answer in enumerate(future.result(), first):
                 sink(i, answer)
 
+        def withdraw() -> None:
+            unsent.clear()
+            for future in running if self.window == math.inf else ():
+                future.cancel()
+
         try:
-            for first in range(0, len(points), size):
-                future = self.executor.submit(self.job, kind, points[first : first + size])
-                running[future] = first
-                future.add_done_callback(finished.put)
-            while running:
+            while unsent or running:
+                while unsent and len(running) < self.window:
+                    first = unsent.popleft()
+                    future = self.executor.submit(self.job, kind, points[first : first + size])
+                    running[future] = first
+                    future.add_done_callback(finished.put)
                 collect(_next_of(finished))
                 # What has started is paid for, so it is awaited even after a failure.
                 if not withdrawn and (errors or time.monotonic() >= deadline):
                     withdrawn = True
-                    for future in running:
-                        future.cancel()
+                    withdraw()
         finally:
+            withdraw()
             for future in list(running):
-                if not future.cancel() and future.done():
+                if future.done() and not future.cancelled():
                     collect(future)
         if errors:
             raise errors[min(errors)]
@@ -132,6 +148,7 @@ def _answer_or_error(functions: Functions, kind: Kind, caller: int, x: Array) ->
     except Exception as error:
         if os.getpid() != caller:
             error.add_note(f"In a worker:\n{traceback.format_exc()}")
+            _make_portable(error)
         return error
 
 
@@ -151,7 +168,9 @@ def _processes(count: int, functions: Functions) -> Iterator[Source]:
         env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
     )
     try:
-        yield Submitted(pool, _answers, count if functions.vectorized else math.inf)
+        yield Submitted(
+            pool, _answers, count if functions.vectorized else math.inf, window=2 * count
+        )
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -182,4 +201,20 @@ def _exit_with(parent: int) -> None:
 
 
 def _answers(kind: Kind, points: Array) -> list[Answer]:
-    return _installed.answers(kind, points)
+    try:
+        return _installed.answers(kind, points)
+    except Exception as error:
+        _make_portable(error)
+        raise
+
+
+def _make_portable(error: Exception) -> None:
+    """Unpickling calls an exception's class with its `args`, which many classes do not take."""
+    try:
+        copy.copy(error)
+    except Exception:
+        copyreg.pickle(type(error), lambda e: (_bare_exception, (type(e), e.args), vars(e)))
+
+
+def _bare_exception(kind: type[Exception], args: tuple[Any, ...]) -> Exception:
+    return kind.__new__(kind, *args)

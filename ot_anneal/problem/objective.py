@@ -65,6 +65,7 @@ class Objective(Ledger):
         self._on_lattice = on_lattice and not noisy
         self._memory = Memory(space) if self._on_lattice else None
         self._started, self._replaying = time.monotonic(), self._journal is not None
+        self._untimed_evals = 0
 
     def values(self, x: Array) -> Array:
         """Return the energies at `x`."""
@@ -122,6 +123,13 @@ class Objective(Ledger):
         """Return how much is gone of the budget that is nearest its end, from 0 to 1."""
         return max(self.nfev / self.max_evals, self._elapsed() / self.max_time)
 
+    def room(self) -> float:
+        """Return the evaluations that the budget, or the time at the pace so far, has room for."""
+        share = self._elapsed() / self.max_time
+        timed = self.nfev - self._untimed_evals
+        by_time = timed * (1 / share - 1) if share and timed else math.inf
+        return min(self.max_evals - self.nfev, by_time)
+
     def decide(self, label: str, now: bool) -> bool:
         """Pass on a choice that depends on the stop rules; a replay repeats the recorded one."""
         return now if self._journal is None else self._journal.decide(label, now)
@@ -161,7 +169,8 @@ class Objective(Ledger):
         # The clock starts once the journal is replayed, so that no time limit cuts that short.
         if self._replaying and self._journal:
             self._replaying = self._journal.replaying
-            self._started = time.monotonic() if self._replaying else self._started
+            if self._replaying:
+                self._started, self._untimed_evals = time.monotonic(), self.nfev
         return time.monotonic() - self._started
 
     def _late(self) -> bool:

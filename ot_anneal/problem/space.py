@@ -65,12 +65,16 @@ class Space:
         points = np.atleast_2d(points)
         self._origin = self._anchor = points.mean(axis=0)
         reach = np.maximum(_reach(np.abs(points).max(axis=0)), 2 * self.integer)
+        if start is None:
+            # A bound such as 1e-9 means "positive", and says nothing of the size.
+            reach = np.maximum(reach, 1.0)
         far = np.maximum(_FAR, 1e3 * reach.clip(max=1e300))
         self.lower, self.upper = np.maximum(lower, -far), np.minimum(upper, far)
         width = self.upper - self.lower
-        self.boxed = (self.lower == lower) & (self.upper == upper)
+        self._open_below, self._open_above = self.lower != lower, self.upper != upper
+        self.boxed = ~(self._open_below | self._open_above)
         if start is not None:
-            self.boxed &= width < _AS_GOOD_AS_OPEN * reach
+            self.boxed &= width < _AS_GOOD_AS_OPEN * np.maximum(reach, 1.0)
         self._open = not self.boxed.all()
         self.scale = self._least_scale = np.where(self.boxed, width, 2 * reach)
 
@@ -110,6 +114,11 @@ class Space:
     def outgrown(self, start: Array, x: Array) -> bool:
         """Say whether the way from `start` to `x` has shown the scale to be too small."""
         return self._open and bool(self.distance(start, x) > 2)
+
+    def at_open_end(self, x: Array) -> bool:
+        """Say whether `x` has gone as far as it can in a direction that has no bound."""
+        below, above = x <= self.lower / 2, x >= self.upper / 2
+        return bool(((below & self._open_below) | (above & self._open_above)).any())
 
     def distance(self, x: Array, others: Array) -> Array:
         """Return the largest difference in any variable, as a share of its scale."""

@@ -54,7 +54,7 @@ class NoisySearch:
             winner = self._race(np.array(candidates), _RACE * spent)
             draws = self._measure(Estimate(winner), max(2, round(_ESTIMATE * spent)))
             # What is left is too little for another run to beat this one.
-            while objective.decide("measure", self._room() < 4 * len(mover.cloud.x)):
+            while objective.decide("measure", objective.room() < 4 * len(mover.cloud.x)):
                 draws = self._measure(draws, max(8, len(mover.cloud.x)))
             if not self.settings.restarts:
                 break
@@ -69,7 +69,7 @@ class NoisySearch:
         while True:
             needed = (_RACE + _ESTIMATE) * (objective.nfev - begun) + 1.2 * len(mover.cloud.x)
             needed += 4 * max(self.width, 3)
-            if objective.decide("close", self._room() < needed):
+            if objective.decide("close", objective.room() < needed):
                 break
             if (stage := next(stages, None)) is None:
                 break
@@ -82,13 +82,14 @@ class NoisySearch:
         """Draw values for all, drop the worse half, and so on."""
         space = self.objective.space
         candidates = np.unique(space.snap(space.clip(candidates)), axis=0)
-        totals, rounds = np.zeros(len(candidates)), math.ceil(math.log2(len(candidates)))
+        seen, rounds = np.empty((len(candidates), 0)), math.ceil(math.log2(len(candidates)))
         while len(candidates) > 1:
             each = math.ceil(max(evaluations / rounds, self.width) / len(candidates))
             draws = self.objective.values(candidates.repeat(each, axis=0))
-            totals += draws.reshape(-1, each).sum(axis=1)
-            kept = totals.argsort(kind="stable")[: (len(candidates) + 1) // 2]
-            candidates, totals = candidates[kept], totals[kept]
+            seen = np.hstack([seen, draws.reshape(-1, each)])
+            means = np.ma.masked_invalid(seen).mean(axis=1).filled(math.inf)
+            kept = means.argsort(kind="stable")[: (len(candidates) + 1) // 2]
+            candidates, seen = candidates[kept], seen[kept]
         return candidates[0]
 
     def _measure(self, estimate: Estimate, n: int) -> Estimate:
@@ -96,15 +97,11 @@ class NoisySearch:
         objective = self.objective
         n = int(max(1, min(n, objective.max_evals - objective.nfev)))
         energies, answers = objective.measure(np.tile(estimate.x, (n, 1)))
-        estimate = estimate.including(answers)
+        usable = np.flatnonzero(energies < (INFEASIBLE if objective.constrained else math.inf))
         # Otherwise the best single draw is all that there is to report.
-        if energies.max() < (INFEASIBLE if objective.constrained else math.inf):
+        if len(usable):
+            estimate = estimate.including([answers[i] for i in usable])
             self.monitor.estimate = estimate
             if estimate.mean <= objective.target:
                 raise Stop(Status.TARGET)
         return estimate
-
-    def _room(self) -> float:
-        """Return the evaluations that the budget, or the time at the pace so far, has room for."""
-        objective = self.objective
-        return objective.nfev * (1 / max(objective.share_spent(), 1e-300) - 1)

@@ -69,6 +69,12 @@ def _verdict(objective: Objective, status: Status, fun: float) -> dict[str, obje
             f"Check fun and the bounds, or give an x0 where it is finite. {message}"
         )
         success, status = False, Status.NOTHING_FINITE if success else status
+    elif objective.space.at_open_end(objective.best_x):
+        message = (
+            "fun keeps falling as x runs away, so the problem has no finite minimum. Check the "
+            f"sign of fun, or give bounds. {message}"
+        )
+        success, status = False, Status.UNBOUNDED if success else status
     elif fun > objective.target > -math.inf:
         message += f" The target of {objective.target:g} was not reached."
         success = False

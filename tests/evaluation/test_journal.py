@@ -298,3 +298,13 @@ def test_a_replay_does_not_load_the_file(path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < path.stat().st_size / 5
+
+
+def test_other_constraints_are_refused_before_they_spoil_the_journal(path):
+    one, two = ({"constraints": LinearConstraint(np.eye(4)[:m], 0.5)} for m in (1, 2))
+    run(bowl, path, problem=one, max_evals=100)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=r"belongs to another problem.*constraints"):
+        run(bowl, path, problem=two, max_evals=400)
+    assert path.read_bytes() == before
+    assert run(bowl, path, problem=one, max_evals=400).nfev == 400

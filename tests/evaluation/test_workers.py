@@ -153,3 +153,37 @@ def test_dask_gets_large_args_once_and_survives_a_killed_worker(client, tmp_path
     arrivals = (tmp_path / "arrivals").read_text().split()
     assert len(arrivals) == len(set(arrivals))
     assert_same_run(result, run(fun, 1, 150, args=(Large(),)))
+
+
+def test_an_exception_with_its_own_arguments_arrives_as_itself():
+    class SolverError(Exception):
+        def __init__(self, code, place):
+            super().__init__(f"code {code} in the {place}")
+            self.code = code
+
+    def fun(x):
+        raise SolverError(3, "mesh")
+
+    with pytest.raises(SolverError, match="code 3 in the mesh") as caught:
+        run(fun, workers=2)
+    assert caught.value.code == 3
+
+
+def test_ctrl_c_ends_the_processes_while_many_points_wait(tmp_path):
+    parent = os.getpid()
+
+    def fun(x):
+        (tmp_path / str(os.getpid())).touch()
+        while len(started := sorted(tmp_path.iterdir())) < 2:
+            time.sleep(0.01)
+        if started[0].name == str(os.getpid()):
+            os.kill(parent, signal.SIGUSR1)
+        time.sleep(10)
+
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run(fun, workers=2, n_particles=32)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert not any(psutil.pid_exists(int(path.name)) for path in tmp_path.iterdir())

@@ -59,3 +59,27 @@ def test_noise_with_constraints_and_integers():
     )
     assert result.maxcv == 0
     np.testing.assert_allclose(result.x, [1, 1], atol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_draws_that_fail_are_left_out_of_the_estimate(seed):
+    rng = np.random.default_rng(seed)
+
+    def flaky(x):
+        return np.nan if rng.random() < 0.05 else bowl(x) + 0.1 * rng.normal()
+
+    result = annealer(random_state=seed, max_evals=3000).minimize(flaky, bounds=BOUNDS, noisy=True)
+    assert abs(result.fun - bowl(result.x)) < 4 * result.fun_stderr < 0.2
+
+
+def test_a_resumed_run_leaves_itself_time_to_measure(tmp_path, monkeypatch):
+    fun = with_noise(0)
+    monkeypatch.setattr("time.monotonic", lambda: float(len(fun.values)))
+    for _ in range(3):
+        before = len(fun.values)
+        result = annealer(max_time=300).minimize(
+            fun, bounds=BOUNDS, noisy=True, journal=tmp_path / "run.jsonl"
+        )
+        draws = (np.array(fun.points[before:]) == result.x).all(axis=1).sum()
+        assert draws > 1
+        assert (fun.points[-1] == result.x).all()
