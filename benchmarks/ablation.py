@@ -8,15 +8,17 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
+from benchmarks.cache import our_hits
 from benchmarks.case import Array, Case
 from benchmarks.ours import Ours
-from benchmarks.running import run_cases
+from benchmarks.running import parallel_map
 from benchmarks.scoring import mean_and_margin, shares
 from benchmarks.suites import SPLITS, first_instances, load
 from benchmarks.suites.mixed import LARGE
@@ -30,6 +32,7 @@ from ot_anneal.velocity import NoControl, Resampling, Stage
 CLUSTER_BUDGET = 300
 
 
+@dataclass
 class MeanShift:
     """Translate the cloud onto its weighted mean, leaving its shape as it was."""
 
@@ -44,6 +47,9 @@ class Variant:
 
     settings: Mapping[str, Any] = field(default_factory=dict)
     patches: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Variant({self.settings}, {list(self.patches)})"
 
     def __call__(self, problem: Problem, budget: int, seed: int) -> object:
         with ExitStack() as stack:
@@ -147,6 +153,7 @@ def _groups(split: str, nist_folder: Path | None) -> dict[str, list[Case]]:
         "f15-f24": [case for case in bbob if case.multimodal],
         "mixed": mixed,
         "clusters": first_instances(load("clusters", split, only="lj(13|19|26)"), 20),
+        "cec": first_instances(load("cec", split), 1),
     }
     if nist_folder:
         groups["nist"] = first_instances(load("nist", split, nist_folder=nist_folder), 5)
@@ -157,7 +164,7 @@ def _scores(cases: Sequence[Case], variant: Variant, budget: int, jobs: int) -> 
     """Return each run's share of targets, averaged over four budgets up to `budget`."""
     if not cases[0].confined:
         budget = CLUSTER_BUDGET
-    hits = run_cases(cases, variant, jobs=jobs, budget=budget)
+    hits = parallel_map(partial(our_hits, solver=variant, budget=budget), cases, jobs)
     return shares(cases, hits, budget * np.array([0.05, 0.15, 0.5, 1])).mean(axis=1)
 
 

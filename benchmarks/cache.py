@@ -1,17 +1,19 @@
-"""Keep the peers' results on disk, so that only our own solver has to run again."""
+"""Keep results on disk, so that only what has changed has to run again."""
 
 import hashlib
 import json
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import ot_anneal
 from benchmarks.case import Array, Case
 from benchmarks.peers import PEERS
-from benchmarks.running import run_case
+from benchmarks.running import Solver, run_case
 
 FOLDER = Path(__file__).parent / ".cache"
 
@@ -20,6 +22,19 @@ def peer_hits(case: Case, peer: str, budget: int) -> Array:
     """Return what `run_case` does for this peer, running it only if it is not on disk."""
     path = entry(case, peer, PEERS[peer].identity, budget)
     return np.array(remembered(path, lambda: run_case(case, PEERS[peer], budget).tolist()))
+
+
+def our_hits(case: Case, solver: Solver, budget: int) -> Array:
+    """Like `peer_hits`, for a solver built on the package whose repr tells its set-up."""
+    path = entry(case, "ours", f"{solver!r} {package_digest()}", budget)
+    return np.array(remembered(path, lambda: run_case(case, solver, budget).tolist()))
+
+
+@cache
+def package_digest() -> str:
+    """Identify the package by its source, so that any edit to it shows."""
+    files = sorted(Path(ot_anneal.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def has_peer_hits(case: Case, peer: str, budget: int) -> bool:

@@ -11,6 +11,9 @@ class Ours:
     def __init__(self, **settings: Any) -> None:
         self.settings = settings
 
+    def __repr__(self) -> str:
+        return f"Ours({self.settings})"
+
     def __call__(self, problem: Problem, budget: int | None, seed: int) -> Any:
         from ot_anneal import OTAnnealer
 

@@ -2,14 +2,16 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from benchmarks import tables
+from benchmarks.cache import our_hits
 from benchmarks.case import BUDGETS, Case
 from benchmarks.ours import Ours
 from benchmarks.peers import PEERS
 from benchmarks.plots import write_plots
-from benchmarks.running import run_cases
+from benchmarks.running import parallel_map
 from benchmarks.scoring import Results, is_cached, peer_results
 from benchmarks.suites import SPLITS, SUITES, cases_for_peer, load
 from benchmarks.tables import OURS
@@ -45,7 +47,8 @@ def _race(suite: str, cases: Sequence[Case], options: argparse.Namespace) -> dic
     results = {}
     for solver in options.solvers:
         if solver == OURS:
-            hits = run_cases(cases, Ours(), jobs=options.jobs)
+            task = partial(our_hits, solver=Ours(), budget=BUDGETS[-1])
+            hits = parallel_map(task, cases, options.jobs)
             results[OURS] = Results(cases, {BUDGETS[-1]: hits})
             continue
         theirs = cases_for_peer(
