@@ -89,10 +89,6 @@ VELOCITIES = {
     },
     "NoControl": Variant({"velocity": NoControl()}),
     "polish=False": Variant({"polish": False}),
-    **{
-        f"polish=False, {name}": Variant({"velocity": velocity, "polish": False})
-        for name, velocity in {**RIVALS, "NoControl": NoControl()}.items()
-    },
 }
 _REMOVALS = {
     "axis sweeps": {"search.polishing.Polisher.sweep": _no_steps},
@@ -106,7 +102,6 @@ _REMOVALS = {
     "kicks along the valley": {"dynamics._hopping._ALONG_VALLEY": 0},
     "shaking": {"dynamics._hopping._SHAKES": 0},
     "mirrored noise": {"dynamics._gaussian._mirrored_normals": _independent_normals},
-    "restoring the spread": {"dynamics._gaussian.GaussianMover._restore_spread": _last_argument},
     "the difference corrector": {"dynamics._adaptive_diffusion._uses_differences": _never},
 }
 MECHANISMS = {f"without {name}": Variant(patches=patches) for name, patches in _REMOVALS.items()}
@@ -120,6 +115,7 @@ def main() -> None:
     parser.add_argument("--variants", nargs="+", metavar="TEXT", help="part of their names")
     parser.add_argument("--groups", nargs="+", metavar="NAME", help="columns; default: all")
     parser.add_argument("--budget", type=int, default=2000, help="evaluations for each variable")
+    parser.add_argument("--no-polish", action="store_true", help="in the default and each variant")
     parser.add_argument("--jobs", type=int, default=1, help="worker processes")
     parser.add_argument("--nist", type=Path, metavar="DIR", help="the folder of NIST's .dat files")
     options = parser.parse_args()
@@ -131,6 +127,8 @@ def main() -> None:
     }
 
     def scores(variant: Variant) -> list[Array]:
+        if options.no_polish:
+            variant = replace(variant, settings={**variant.settings, "polish": False})
         return [_scores(cases, variant, options.budget, options.jobs) for cases in groups.values()]
 
     default = scores(Variant())

@@ -15,7 +15,7 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
-from benchmarks.ablation import Variant
+from benchmarks.ablation import MECHANISMS, Variant
 from benchmarks.cache import entry, remembered
 from benchmarks.case import BUDGETS, Array, Case
 from benchmarks.counting import Counter, Finished
@@ -28,6 +28,7 @@ from ot_anneal.velocity import ExactTransport, Resampling
 
 PRECISION = 1e-4
 SCATTERED = np.random.default_rng(0).uniform(0.5, 9.5, (40, 3))
+AVOIDING = "without avoiding known basins"
 NO_SYMMETRY = Variant(patches={"search.polishing.Polisher._follow_symmetry": lambda _: False})
 
 
@@ -156,7 +157,8 @@ def main() -> None:
     solvers: dict[str, tuple[Callable[[Wells, int], int], int]] = {
         "ExactTransport": (partial(found_by, Ours(velocity=ExactTransport())), options.seeds),
         "Resampling": (partial(found_by, Ours(velocity=Resampling())), options.seeds),
-        "ExactTransport, no guesses by symmetry": (partial(found_by, NO_SYMMETRY), options.seeds),
+        "without guesses by symmetry": (partial(found_by, NO_SYMMETRY), options.seeds),
+        AVOIDING: (partial(found_by, MECHANISMS[AVOIDING]), options.seeds),
         "shgo": (found_by_shgo, options.shgo_seeds),
     }
     rows = []

@@ -74,9 +74,8 @@ class GaussianMover:
         if space.has_integers:
             self._keep_off_the_lattice(space)
 
-        kept = self._restore_spread(carried - shift)
         fresh = self.metric.colour(_mirrored_normals(stage.rng, *y.shape))
-        offsets = self.memory * kept + math.sqrt(1 - self.memory**2) * fresh
+        offsets = self.memory * (carried - shift) + math.sqrt(1 - self.memory**2) * fresh
         x = space.reflect(self.centre + offsets * self.length)
         self.cloud = Cloud(x, self.objective.values(x))
 
@@ -84,11 +83,6 @@ class GaussianMover:
         """A cloud narrower than the rounding would never try another whole number."""
         least = -0.5 / ndtri(_STRAYS / 2 / max(2, space.integer.sum()))
         self.length = np.maximum(self.length, space.integer * least / self.metric.deviations)
-
-    def _restore_spread(self, offsets: Array) -> Array:
-        """Undo the shrinking that comes from moving particles to means of others."""
-        white = self.metric.whiten(offsets)
-        return offsets / np.sqrt((white * white).sum(axis=1) / white.shape[1] + 1e-12)[:, None]
 
     def _follow(self, step: Array) -> None:
         """Lengthen the steps if the centre keeps its heading, and shorten them if it dithers."""
