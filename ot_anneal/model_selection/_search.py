@@ -33,6 +33,8 @@ class OTAnnealSearchCV(BaseSearchCV):
         Maps parameter names to lists or to distributions, such as those of `scipy.stats`. A list
         of numbers is ordered by size; any other list holds categories. Each candidate comes from
         one dict.
+    param_grid : dict or list of dicts
+        The name that ``GridSearchCV`` has for `param_distributions`. Give one of the two.
     n_iter : int, default=50
         The most candidates to try. A space with fewer is gone through once.
     batch_size : int, default=1
@@ -80,7 +82,8 @@ class OTAnnealSearchCV(BaseSearchCV):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseSearchCV._parameter_constraints,
-        "param_distributions": [Mapping, list, tuple],
+        "param_distributions": [Mapping, list, tuple, None],
+        "param_grid": [Mapping, list, tuple, None],
         "n_iter": [Interval(Integral, 1, None, closed="left")],
         "batch_size": [Interval(Integral, 1, None, closed="left")],
         "random_state": ["random_state", np.random.Generator],
@@ -89,8 +92,9 @@ class OTAnnealSearchCV(BaseSearchCV):
     def __init__(
         self,
         estimator: Any,
-        param_distributions: Any,
+        param_distributions: Any = None,
         *,
+        param_grid: Any = None,
         n_iter: int = 50,
         batch_size: int = 1,
         scoring: Any = None,
@@ -115,6 +119,7 @@ class OTAnnealSearchCV(BaseSearchCV):
             return_train_score=return_train_score,
         )
         self.param_distributions = param_distributions
+        self.param_grid = param_grid
         self.n_iter = n_iter
         self.batch_size = batch_size
         self.random_state = random_state
@@ -122,10 +127,13 @@ class OTAnnealSearchCV(BaseSearchCV):
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
+        spaces = [s for s in (self.param_distributions, self.param_grid) if s is not None]
+        if len(spaces) != 1:
+            raise ValueError("Give the search space as either param_distributions or param_grid.")
         rng = seeds.generator(self.random_state)
         # Users' own distributions expect the older kind of generator.
         legacy = np.random.RandomState(rng.integers(2**32))
-        candidates = Candidates(self.param_distributions, self.n_iter, legacy)
+        candidates = Candidates(spaces[0], self.n_iter, legacy)
         candidates.check_names(self.estimator)
         trials = Trials(self, evaluate_candidates)
         with task(self, callback_ctx, "search") as context:

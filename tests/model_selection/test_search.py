@@ -84,6 +84,19 @@ def test_a_regressor_fails_no_check_that_randomized_search_passes():
     assert failures(OTAnnealSearchCV) <= failures(RandomizedSearchCV)
 
 
+def test_the_space_may_come_under_grid_searchs_name():
+    model = DecisionTreeClassifier(random_state=0)
+    ours, theirs = (
+        clone(kind(estimator=model, param_grid=GRID)).fit(X, y)
+        for kind in (OTAnnealSearchCV, GridSearchCV)
+    )
+    assert len(ours.cv_results_["params"]) == len(ParameterGrid(GRID))
+    assert ours.best_score_ == theirs.best_score_
+    for spaces in ({}, {"param_grid": GRID, "param_distributions": GRID}):
+        with pytest.raises(ValueError, match="either param_distributions or param_grid"):
+            OTAnnealSearchCV(model, **spaces).fit(X, y)
+
+
 def test_no_repeats_in_a_small_space():
     assert len(set(map(repr, search(n_iter=6).fit(X, y).cv_results_["params"]))) == 6
     tried = search(n_iter=20).fit(X, y).cv_results_["params"]
