@@ -15,16 +15,15 @@ from ot_anneal.problem.space import Space
 _ROUNDING = 1e-15
 # Curvatures cost a second probe, so they are measured in one iteration out of this many.
 _CALIBRATION_PERIOD = 6
+# A step that gains this many times what its slope promised has left the ground that the frame knew.
+_SURPRISE = 1e4
 
 
 def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) -> Task[Minimum]:
     if energy == math.inf:
         return Minimum(x, energy, polished=False)
-    start, frame = x, Frame(space)
-    frame.respect_walls(x)
-    slopes, curvatures = yield from frame.calibrate(x, energy, math.inf)
-    slopes = slopes * frame.rescale(slopes, curvatures, first=True)
-    since_calibration, gain = 0, math.inf
+    frame, slopes = yield from _new_frame(space, x, energy)
+    start, since_calibration, gain = x, 0, math.inf
     for _ in range(200 + 20 * space.d):
         step = np.where(frame.one_way & (slopes > 0), 0.0, -slopes)
         expected = float(step.dot(step))
@@ -45,9 +44,13 @@ def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) ->
         if pace.hopeless() or space.outgrown(start, x):
             break
 
+        turned, step = frame.respect_walls(x), length * step
+        if gain > _SURPRISE * length * expected > 0 or not frame.is_sound():
+            frame, slopes = yield from _new_frame(space, x, energy)
+            since_calibration = 0
+            continue
         # A probe of length h changes the energy by about h², which must stand clear of rounding
         # and yet be small next to the gain. After a failed step, suspect noise and probe wider.
-        turned, step = frame.respect_walls(x), length * step
         change = max(1e-11 * gain, _ROUNDING * abs(energy))
         since_calibration = (since_calibration + 1) % _CALIBRATION_PERIOD if length else 0
         if since_calibration:
@@ -61,3 +64,11 @@ def descend_by_differences(space: Space, x: Array, energy: float, pace: Pace) ->
             new_slopes = frame.turn_to(step, frame.update(step, slopes, new_slopes))
         slopes = new_slopes
     return Minimum(x, energy, polished=False, valley=frame.directions)
+
+
+def _new_frame(space: Space, x: Array, energy: float) -> Task[tuple[Frame, Array]]:
+    """Return the axes, scaled to unit curvature at `x`, and the slopes along them."""
+    frame = Frame(space)
+    frame.respect_walls(x)
+    slopes, curvatures = yield from frame.calibrate(x, energy, math.inf)
+    return frame, slopes * frame.rescale(slopes, curvatures, first=True)

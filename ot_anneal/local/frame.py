@@ -19,6 +19,8 @@ LONGEST_STEP = 0.1
 _LONGEST_PROBE = 1e-4
 # Relative to the size of x, so that rounding does not bend the probe.
 _SHORTEST_PROBE = 1e-12
+# A curvature that has overflowed would shrink its direction to nothing.
+_STEEPEST = float(np.finfo(float).max)
 
 
 class Frame:
@@ -66,7 +68,7 @@ class Frame:
         flat = curvatures == 0
         if flat.any():
             curvatures[flat] = np.median(curvatures[~flat]) if first and not flat.all() else 1.0
-        factors = curvatures**-0.5
+        factors = np.minimum(curvatures, _STEEPEST) ** -0.5
         if not first:
             factors = np.minimum(factors, 100)
         self.directions *= factors[:, None]
@@ -121,6 +123,11 @@ class Frame:
             self.directions[k, i] = inward
             self.one_way[k] = True
         return turned
+
+    def is_sound(self) -> bool:
+        """Say whether every direction has survived. A vast change of slope can cancel one."""
+        sizes = np.abs(self.directions).max(axis=1)
+        return bool(sizes.min() > 0 and sizes.max() < math.inf)
 
     def _reach(self) -> Array:
         return (np.abs(self.directions) / self.space.scale).max(axis=1)

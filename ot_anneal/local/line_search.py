@@ -37,7 +37,8 @@ def _next_length(trials: list[tuple[float, float]], slope: float) -> float:
         length, value = trials[1]
         excess = value - trials[0][1] - slope * length
         share = -slope * length / (2 * excess) if excess > 0 else math.inf
-        return length * min(max(share, 0.1), 10 if k else 0.5)
+        # Near the largest float the share can be NaN, which fails the comparison.
+        return length * min(share if share > 0.1 else 0.1, 10 if k else 0.5)
     last = k == len(trials) - 1
     (a, fa), (b, fb), (c, fc) = trials[k - 1 - last : k + 2 - last]
     vertex = parabola_vertex(a, fa, b, fb, c, fc)

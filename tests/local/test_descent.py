@@ -91,3 +91,31 @@ def test_the_compact_memory_is_bfgs_on_its_last_steps():
     for pair in pairs[7:]:
         inverse = bfgs_update(inverse, *pair)
     np.testing.assert_allclose(memory.newton_step(gradient), -inverse @ gradient)
+
+
+@pytest.mark.parametrize("start", [(3, 21), (-20, 10), (6, -18), (21, 11), (-4, -17), (20, 5)])
+def test_a_descent_from_the_far_tail_of_a_well_reaches_its_bottom(start):
+    # Slopes grow by a hundred orders of magnitude in one step.
+    def well(x):
+        return -np.exp(-np.sum((x - [3, 1]) ** 2))
+
+    (found,), _ = descend_from(start, well, [(-100, 100)] * 2)
+    assert found.energy == pytest.approx(-1, abs=1e-12)
+
+
+@pytest.mark.parametrize("width", [30, 100, 300])
+def test_curvatures_that_overflow_do_not_stop_a_descent(width):
+    def steep(x):
+        return 1e304 * np.sum((x - [3, 1]) ** 2)
+
+    (found,), _ = descend_from([-9, 14], steep, [(-width, 2 * width), (-20, 20)])
+    assert found.x == pytest.approx([3, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("start", [-9, -5])
+def test_a_descent_stops_at_the_foot_of_a_huge_penalty(start):
+    def fenced(x):
+        return np.sum((x - 1) ** 2) + 1e300 * (x[0] > 0.1)
+
+    (found,), _ = descend_from([start] * 2, fenced, [(-10, 10)] * 2)
+    assert 0.09 < found.x[0] <= 0.1
