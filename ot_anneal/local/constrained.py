@@ -29,7 +29,7 @@ def descend_under_constraints(
         value = problem.values(x)[0]
         close = value - 0.01 * abs(start - value) - 1e-4 * abs(value) <= rival()
         if close:
-            _restore(problem, _slsqp(problem, x, _FINE))
+            _use_the_same_slack(problem, _restore(problem, _slsqp(problem, x, _FINE)))
         polished = close and problem.lowest.energy < INFEASIBLE
     return problem.lowest._replace(polished=bool(polished))
 
@@ -83,15 +83,31 @@ def _restore(problem: Linearized, x: Array) -> Array:
         if problem.is_feasible(x):
             break
         slopes = problem.slopes(x) if attempt % 3 == 0 or slopes is None else slopes
-        step = _shortest_step(problem, x, slopes * space.scale, margin=10.0**attempt * 1e-15)
+        margin = 10.0**attempt * 1e-15
+        step = _shortest_step(problem, x, problem.values(x), slopes * space.scale, margin)
         if step is None:
             break
         x = space.clip(x + step * space.scale)
     return x
 
 
-def _shortest_step(problem: Linearized, x: Array, slopes: Array, margin: float) -> Array | None:
-    space, values = problem.space, problem.values(x)
+def _use_the_same_slack(problem: Linearized, x: Array) -> None:
+    """Try the end of a descent with the equalities' residuals of its lowest point.
+
+    Otherwise a rough iterate wins over the precise end, only by using more of the tolerance.
+    """
+    space, slack, values = problem.space, problem.lowest_residuals, problem.values(x).copy()
+    if slack.any() and problem.lowest.energy < min(values[0], INFEASIBLE):
+        values[problem.equalities] -= slack
+        step = _shortest_step(problem, x, values, problem.slopes(x) * space.scale, 1e-15)
+        if step is not None:
+            problem.values(space.clip(x + step * space.scale))
+
+
+def _shortest_step(
+    problem: Linearized, x: Array, values: Array, slopes: Array, margin: float
+) -> Array | None:
+    space = problem.space
     sizes = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
     slopes, gaps = slopes / sizes[:, None], values / sizes
     if not np.isfinite(gaps[1:]).all():

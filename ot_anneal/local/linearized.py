@@ -25,6 +25,7 @@ class Linearized:
     def __init__(self, section: Section, on_batch: Callable[[], None]) -> None:
         self.section, self.space, self.on_batch = section, section.space, on_batch
         self.lowest = Minimum(np.empty(0), math.inf, polished=False)
+        self.lowest_residuals = np.empty(0)
         self._x: Array | None = None
         self._slopes: tuple[Array, Array] | None = None
 
@@ -40,6 +41,7 @@ class Linearized:
             self.inequalities, self.equalities = slice(1, split), slice(split, None)
             if self._energy < self.lowest.energy or not self.lowest.x.size:
                 self.lowest = Minimum(x, self._energy, polished=False)
+                self.lowest_residuals = self._values[self.equalities]
         return self._values
 
     def is_feasible(self, x: Array) -> bool:

@@ -121,9 +121,12 @@ class Search:
             yield from polisher.hop(30 * space.d)
         polisher.descend_from_best()
         yield from polisher.sweep()
-        # The annealing makes no use of a gradient, so with one, hopping has a long head start.
-        cheap_and_rugged = self.objective.has_jac and len(self.minima.ranked()) > 1
-        yield from polisher.hop((500 if cheap_and_rugged else 30) * space.d)
+        yield from polisher.hop(30 * space.d)
+        # The annealing makes no use of a gradient, and is slow to follow a constraint. With either,
+        # hopping has a long head start on a rugged problem.
+        head_start = 470 if self.objective.has_jac else 250 if self.objective.constrained else 0
+        if head_start and len(self.minima.ranked()) > 1:
+            yield from polisher.hop(head_start * space.d)
 
     def _start(self, restart: int) -> Mover:
         settings, space = self.settings, self.objective.space

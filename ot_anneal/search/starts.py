@@ -6,6 +6,7 @@ import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal.local.minima import Minima
+from ot_anneal.problem.ledger import INFEASIBLE
 from ot_anneal.problem.objective import Objective
 from ot_anneal.problem.space import Space
 from ot_anneal.stage import Cloud
@@ -29,6 +30,9 @@ class Starts:
         x = space.sample(self.rng, n)
         x[::2] = _by_magnitude(space, x[::2])
         samples = Cloud(x, self.objective.values(x))
+        if self.objective.constrained and samples.energies.min() >= INFEASIBLE:
+            # A descent repairs any start, and the least infeasible ones crowd into one corner.
+            return samples.only(1)
         self._waiting = deque(samples.only(i) for i in samples.energies.argsort(kind="stable"))
         # The test sees only a straight line, so if all fail it the lowest is still worth a try.
         lowest = self._waiting[0]

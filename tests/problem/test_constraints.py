@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
+from benchmarks.suites.constrained import PROBLEMS
 from ot_anneal.dynamics import Hopping, Langevin, Metropolis
 from tests.helpers import Recorder, annealer, bowl, bowl_gradient, bumpy
 
@@ -158,3 +159,17 @@ def test_a_bad_constraint_is_named_before_fun_is_paid_for(constraints, error, wo
     with pytest.raises(error, match=words):
         annealer().minimize(fun, bounds=[(-1, 1)] * 2, constraints=constraints)
     assert not fun.points
+
+
+def test_a_concave_program_is_seldom_left_at_a_poor_vertex():
+    # Hardly any random point of g01 is feasible, and its published minimum is -15.
+    g01 = PROBLEMS["g01"]
+    problem = {"bounds": g01.bounds, "constraints": NonlinearConstraint(g01.ineq, -np.inf, 0)}
+    runs = [annealer(max_evals=4000, target=-14.999, random_state=seed) for seed in range(20)]
+    assert sum(run.minimize(g01.fun, **problem).fun < -14.999 for run in runs) >= 16
+
+
+def test_an_equalitys_tolerance_does_not_blur_the_answer():
+    runs = [annealer(max_evals=400, random_state=seed) for seed in range(20)]
+    found = [run.minimize(np.sum, bounds=[(-2, 3)] * 2, constraints=CIRCLE).x for run in runs]
+    assert np.quantile(np.abs(np.add(found, 0.5**0.5)), 0.75) < 1e-6
