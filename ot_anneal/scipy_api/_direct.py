@@ -138,9 +138,11 @@ class _Direct(Driver):
             self.halt("settled")
 
     def close(self) -> None:
-        if self.reason:
-            with suppress(Stop):
+        with suppress(Stop):
+            if self.reason:
                 self.polish_best()
+            if self.reason or self.status == Status.AGREED:
+                self.round_best()
         self._report(math.ceil(self.objective.nfev / self.iteration))
 
     def _report(self, nit: int) -> None:

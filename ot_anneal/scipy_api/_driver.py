@@ -23,6 +23,9 @@ from ot_anneal.search.plan import Search
 from ot_anneal.search.settings import Settings
 from ot_anneal.stage import Cloud
 
+# The digits of a variable's range that rounding keeps.
+_DIGITS = 6
+
 
 class Driver:
     """Adapters override `begin`, `watch` and `close`."""
@@ -139,6 +142,20 @@ class Driver:
         objective = self.objective
         if self.space.d and not self.minima.is_polished(objective.best_x):
             self.descend_from(Cloud(objective.best_x[None], np.array([objective.best_energy])))
+
+    def round_best(self) -> None:
+        """Drop the digits of the best point that a descent cannot resolve, unless that is worse.
+
+        SciPy's `direct` and `shgo` search on grids, so their users expect 0 and not 3e-11.
+        """
+        objective, best = self.objective, self.objective.best_x
+        places = _DIGITS - np.floor(np.log10(self.space.scale)).astype(int)
+        x = self.space.clip(np.array([*map(round, best.tolist(), places.tolist())]) + 0.0)
+        if self.has_answer() and not np.array_equal(x, best):
+            (energy,), (answer,) = objective.measure(x[None])
+            # The objective itself moves only to a point that is strictly lower.
+            if energy == objective.best_energy:
+                objective.best_x, objective.best_answer = x, answer
 
 
 class Stall:

@@ -35,6 +35,9 @@ _ITERATION = 1000
 _ITERATIONS_FOR_F_MIN = 20
 # The corners may take this share of the annealer's evaluations, in a run and in one iteration.
 _FOR_CORNERS = 0.25
+# The second sample's share of them, the share of each side beyond which it is put on a wall, and
+# the most descents that start from it.
+_FOR_SURVEY, _OVERHANG, _SURVEY_DESCENTS = 0.25, 0.05, 10
 _logger = logging.getLogger("ot_anneal")
 
 
@@ -191,15 +194,27 @@ class _Shgo(Driver):
         if self.sampling_method == "simplicial":
             most = _FOR_CORNERS * min(self.annealing, self.limit, _ITERATION * self.space.d)
             self.annealing -= len(objective.values(_corners(self.space, most)))
-        # Under constraints, a descent's usual first step is long enough to leave a narrow basin.
-        reach = len(x) ** (-1 / self.space.d) if objective.constrained else 1.0
-        for i in _hollows(self.samples, self.space.scale):
-            # Under a limit, the other minima must not use up what the lowest one needs.
-            if objective.nfev < self.limit * 2 / 3:
-                self.descend_from(self.samples.only(i), reach)
+        self._descend_from_hollows(self.samples, len(x))
         self.before_annealing = objective.nfev
         budget = min(objective.max_evals, objective.nfev + self.annealing)
         objective.max_evals = objective.planned_evals = budget
+        self._survey(int(_FOR_SURVEY * min(budget - objective.nfev, _ITERATION * self.space.d)))
+
+    def _survey(self, n: int) -> None:
+        """Sample again, the walls too: a cloud seldom finds a narrow well that lies against one."""
+        if n:
+            corner, sides = self.space.window(self.rng)
+            unit = self.rng.uniform(-_OVERHANG, 1 + _OVERHANG, (n, self.space.d))
+            x = self.space.clip(corner + unit * sides)
+            self._descend_from_hollows(Cloud(x, self.objective.values(x)), _SURVEY_DESCENTS)
+
+    def _descend_from_hollows(self, samples: Cloud, most: int) -> None:
+        # Under constraints, a descent's usual first step is long enough to leave a narrow basin.
+        reach = len(samples.x) ** (-1 / self.space.d) if self.objective.constrained else 1.0
+        for i in _hollows(samples, self.space.scale)[:most]:
+            # Under a limit, the other minima must not use up what the lowest one needs.
+            if self.objective.nfev < self.limit * 2 / 3:
+                self.descend_from(samples.only(i), reach)
 
     def watch(self) -> None:
         if not (self.objective.best_energy < self.best and self.has_answer()):
@@ -219,6 +234,7 @@ class _Shgo(Driver):
                 warnings.filterwarnings("ignore", "Method .* (cannot handle|does not use)")
                 warnings.filterwarnings("ignore", "Unknown solver options")
                 self.last.run(self)
+            self.round_best()
 
     def reported(self, found: OptimizeResult, iterations: float) -> OptimizeResult:
         success, message = True, "Optimization terminated successfully."

@@ -84,6 +84,17 @@ def test_a_bounds_object_a_one_element_value_and_a_vandal_change_nothing(name):
 
 
 @pytest.mark.parametrize("name", ["shgo", "direct"])
+def test_a_minimum_at_round_numbers_comes_back_exactly(name):
+    box = [(-2, 3.3), (3, 7), (-1, 1.7)]
+    func = Recorder(lambda x: np.cosh(x[0]) + x[1] + (x[2] - 0.4) ** 2)
+    result = solve(name, func, box)
+    assert result.x.tolist() == [0, 3, 0.4]
+    assert (result.fun, result.nfev) == (min(func.values), len(func.points))
+    steep = solve(name, lambda x: 1e6 * np.sum((x - 1e-8) ** 2), [(-2, 3.3)] * 2)
+    assert steep.x == pytest.approx([1e-8] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["shgo", "direct"])
 def test_the_centre_of_the_box_is_not_favoured(name):
     func = Recorder(bowl)
     solve(name, func, **QUICK[name])

@@ -152,3 +152,15 @@ def test_workers_give_the_serial_run_and_constraints_stay_at_home():
     serial, mapped = shgo(waves, BOX, **call), shgo(waves, BOX, workers=mapper, **call)
     assert parallel.xl.tolist() == serial.xl.tolist() == mapped.xl.tolist()
     assert sum(batches) == serial.nfev == parallel.nfev
+
+
+def test_a_narrow_well_against_a_wall_is_found_from_most_seeds(monkeypatch):
+    def eggholder(x):
+        a, b = x[0], x[1] + 47
+        return -b * np.sin(abs(a / 2 + b) ** 0.5) - a * np.sin(abs(a - b) ** 0.5)
+
+    found = 0
+    for seed in range(16):
+        monkeypatch.setattr("ot_anneal.scipy_api._arguments.FIXED_SEED", seed)
+        found += shgo(eggholder, [(-512, 512)] * 2, n=60).fun < -959.64
+    assert found >= 11
