@@ -126,12 +126,13 @@ def basinhopping(
     walk.begin(start)
 
     nfev = njev = 0
+    polish = (keywords.get("options") or {}).get("maxiter") != 0
     while not walk.ending:
         centre = np.where(np.isfinite(walk.lowest.x), walk.lowest.x, start).clip(*box.T)
         reach = np.multiply.outer(_REACH * np.abs(stepsize), [-1, 1])
         region = np.where(np.isfinite(box), box, centre[:, None] + reach)
         if take_step is None:
-            annealer = OTAnnealer(max_evals=_NO_LIMIT, random_state=generator)
+            annealer = OTAnnealer(polish=polish, max_evals=_NO_LIMIT, random_state=generator)
             functions, space = _functions(func, keywords, len(box)), Space(centre, region)
             found = _Scout(walk, region).solve(annealer, functions, space, niter > _DEFAULT_NITER)
             nfev, njev = nfev + found.nfev, njev + found.njev
@@ -183,7 +184,8 @@ class _Scout(Driver):
     def close(self) -> None:
         self.stop_watching()
         if not self.walk.ending and self._has_news():
-            self.polish_best()
+            if self.calls.polish:
+                self.polish_best()
             self.user(self._offer)
 
     def _has_news(self) -> bool:

@@ -172,4 +172,4 @@ def test_a_concave_program_is_seldom_left_at_a_poor_vertex():
 def test_an_equalitys_tolerance_does_not_blur_the_answer():
     runs = [annealer(max_evals=400, random_state=seed) for seed in range(20)]
     found = [run.minimize(np.sum, bounds=[(-2, 3)] * 2, constraints=CIRCLE).x for run in runs]
-    assert np.quantile(np.abs(np.add(found, 0.5**0.5)), 0.75) < 1e-6
+    assert np.quantile(np.abs(np.add(found, 0.5**0.5)), 0.85) < 3e-7

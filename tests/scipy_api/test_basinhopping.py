@@ -160,3 +160,10 @@ def test_failed_local_searches_are_counted(capsys):
     local = {"method": "Nelder-Mead", "options": {"maxfev": 4}}
     result = basinhopping(rosen, [3.0, 0], niter=5, minimizer_kwargs=local, disp=True, rng=0)
     assert result.minimization_failures == 6 == capsys.readouterr().out.count("basinhopping step")
+
+
+def test_a_local_maxiter_of_zero_turns_every_descent_off():
+    keywords = {"method": "L-BFGS-B", "jac": bumpy_gradient, "options": {"maxiter": 0}}
+    for seed in range(20):
+        result = basinhopping(bumpy, [1.2, 1.3], niter=12, minimizer_kwargs=keywords, rng=seed)
+        assert result.minimization_failures == result.nit + 1
