@@ -100,6 +100,7 @@ class Journal:
             if label in line and records.read_record(line, self._d):
                 self._stretch, self.fresh_starts = end, self.fresh_starts + 1
             if not line.endswith(b"\n") and not records.read_record(line, self._d):
+                self._refuse_if_joined(line)
                 self._torn_at = end = end - len(line)
         reader.seek(end - 1)
         self._unterminated = reader.read(1) != b"\n"
@@ -146,6 +147,7 @@ class Journal:
         opening = new[: new.index(b",") + 1]
         # An empty file, or a run that died while it wrote its first line.
         if found is None and not line.endswith(b"\n") and opening.startswith(line[: len(opening)]):
+            self._refuse_if_joined(line)
             file.cut(0)
             file.append(new)
             file.reader.seek(0, 2)
@@ -161,6 +163,14 @@ class Journal:
                 "path. A journal that an editor has saved must be UTF-8 and keep its first line."
             )
         return found[1]
+
+    def _refuse_if_joined(self, torn: bytes) -> None:
+        """Cutting off what looks like one torn line must never destroy a whole record."""
+        if records.holds_several(torn):
+            raise ValueError(
+                f"The journal {self._file.path!r} has lost its line ends, and was left as it is. "
+                "Save it with LF or CRLF after each record."
+            )
 
     def _refuse_if_other(self, problem: dict[str, Any]) -> None:
         for name, value in problem.items():

@@ -1,6 +1,7 @@
 """Format 1 of the journal: one JSON object on each line. docs/long-runs.md describes it."""
 
 import json
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,11 @@ def read_record(line: bytes, d: int) -> Evaluation | Mark | None:
     if x.shape != (d,):
         return None
     return Evaluation(kind, x, Reading(value, **arrays) if arrays else value)
+
+
+def holds_several(line: bytes) -> bool:
+    """Say whether another record begins after the end of one."""
+    return re.search(rb"}\s*{", line) is not None
 
 
 def _line(fields: dict[str, Any]) -> bytes:

@@ -173,6 +173,18 @@ def test_harmless_damage_changes_nothing(path, edit):
     assert_same_run(run(never, path), result)
 
 
+@pytest.mark.parametrize("kept", [0, 1, 20])
+@pytest.mark.parametrize("ending", [b"\r", b" ", b""])
+def test_records_that_have_lost_their_line_ends_are_not_taken_for_one_torn_line(path, kept, ending):
+    break_off(path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    damaged = b"".join(lines[:kept]) + b"".join(lines[kept:]).replace(b"\n", ending)
+    path.write_bytes(damaged)
+    with pytest.raises(ValueError, match="line ends"):
+        run(never, path)
+    assert path.read_bytes() == damaged
+
+
 @pytest.mark.parametrize("content", [b"", b'{"ot_anneal_jou'])
 def test_a_run_that_died_in_its_first_line_starts_again(path, content):
     path.write_bytes(content)
