@@ -218,7 +218,8 @@ def _polish_with(
 
     def counted(x: Array, *args: Any) -> Any:
         result.nfev += 1
-        return func(np.clip(np.transpose(x), lower, upper).T, *(args or driver.functions.args))
+        inside = np.fmin(np.fmax(np.transpose(x), lower), upper)  # NaN goes to a bound.
+        return func(inside.T, *(args or driver.functions.args))
 
     found = polish(counted, result.x.copy(), bounds=Bounds(lower, upper), constraints=constraints)
     if not isinstance(found, OptimizeResult):

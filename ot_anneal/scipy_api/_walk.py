@@ -26,7 +26,7 @@ class Quench:
                 self.keywords[name] = lambda x, *args, f=function: f(self._inside(x), *args)
 
     def __call__(self, start: Array) -> OptimizeResult:
-        before = self.nfev
+        before, self._start = self.nfev, start
         found = optimize.minimize(self._value, self._inside(start), **self.keywords)
         found.x = np.array(self._inside(found.x))
         self.failures += not found.setdefault("success", True)
@@ -41,7 +41,10 @@ class Quench:
         return self.func(self._inside(x), *args)
 
     def _inside(self, x: Array) -> Array:
-        return np.clip(x, *self.box.T) if self.bounded else x
+        if not self.bounded:
+            return x
+        # A method that has met inf can propose NaN, which no clipping brings inside.
+        return np.clip(np.where(np.isnan(x), self._start, x), *self.box.T)
 
 
 @dataclass

@@ -167,3 +167,15 @@ def test_a_local_maxiter_of_zero_turns_every_descent_off():
     for seed in range(20):
         result = basinhopping(bumpy, [1.2, 1.3], niter=12, minimizer_kwargs=keywords, rng=seed)
         assert result.minimization_failures == result.nit + 1
+
+
+def test_func_never_sees_the_nan_of_a_lost_local_method():
+    def lost(fun, x0, **_):
+        x = np.array([np.nan, x0[1]])
+        return OptimizeResult(x=x, fun=fun(x), success=True)
+
+    func = Recorder(bowl)
+    keywords = {"method": lost, "bounds": [(-2, 2)] * 2}
+    result = basinhopping(func, [1.0, 1.0], niter=5, minimizer_kwargs=keywords, rng=0)
+    assert (np.abs(func.points) <= 2).all()
+    assert result.fun == bowl(result.x)
