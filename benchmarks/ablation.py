@@ -8,7 +8,6 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,7 +17,6 @@ import numpy as np
 from benchmarks.cache import our_hits
 from benchmarks.case import Array, Case
 from benchmarks.ours import Ours
-from benchmarks.running import parallel_map
 from benchmarks.scoring import mean_and_margin, shares
 from benchmarks.suites import SPLITS, first_instances, load
 from benchmarks.suites.mixed import LARGE
@@ -162,7 +160,7 @@ def _scores(cases: Sequence[Case], variant: Variant, budget: int, jobs: int) -> 
     """Return each run's share of targets, averaged over four budgets up to `budget`."""
     if not cases[0].confined:
         budget = CLUSTER_BUDGET
-    hits = parallel_map(partial(our_hits, solver=variant, budget=budget), cases, jobs)
+    hits = our_hits(cases, variant, jobs=jobs, budget=budget)
     return shares(cases, hits, budget * np.array([0.05, 0.15, 0.5, 1])).mean(axis=1)
 
 

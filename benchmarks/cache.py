@@ -3,8 +3,8 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +13,29 @@ import numpy as np
 import ot_anneal
 from benchmarks.case import Array, Case
 from benchmarks.peers import PEERS
-from benchmarks.running import Solver, run_case
+from benchmarks.running import Solver, parallel_map, run_case
 
 FOLDER = Path(__file__).parent / ".cache"
 
 
 def peer_hits(case: Case, peer: str, budget: int) -> Array:
     """Return what `run_case` does for this peer, running it only if it is not on disk."""
-    path = entry(case, peer, PEERS[peer].identity, budget)
-    return np.array(remembered(path, lambda: run_case(case, PEERS[peer], budget).tolist()))
+    return _stored_hits(peer, PEERS[peer].identity, PEERS[peer], budget, case)
 
 
-def our_hits(case: Case, solver: Solver, budget: int) -> Array:
-    """Like `peer_hits`, for a solver built on the package whose repr tells its set-up."""
-    path = entry(case, "ours", f"{solver!r} {package_digest()}", budget)
+def our_hits(cases: Sequence[Case], solver: Solver, *, jobs: int, budget: int) -> list[Array]:
+    """Like `run_cases`, but stored, for a solver of the package whose repr tells its set-up."""
+    identity = f"{solver!r} {_package_digest()}"
+    return parallel_map(partial(_stored_hits, "ours", identity, solver, budget), cases, jobs)
+
+
+def _stored_hits(name: str, identity: str, solver: Solver, budget: int, case: Case) -> Array:
+    path = entry(case, name, identity, budget)
     return np.array(remembered(path, lambda: run_case(case, solver, budget).tolist()))
 
 
 @cache
-def package_digest() -> str:
+def _package_digest() -> str:
     """Identify the package by its source, so that any edit to it shows."""
     files = sorted(Path(ot_anneal.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

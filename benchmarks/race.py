@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from benchmarks import tables
@@ -11,7 +10,6 @@ from benchmarks.case import BUDGETS, Case
 from benchmarks.ours import Ours
 from benchmarks.peers import PEERS
 from benchmarks.plots import write_plots
-from benchmarks.running import parallel_map
 from benchmarks.scoring import Results, is_cached, peer_results
 from benchmarks.suites import SPLITS, SUITES, cases_for_peer, load
 from benchmarks.tables import OURS
@@ -47,8 +45,7 @@ def _race(suite: str, cases: Sequence[Case], options: argparse.Namespace) -> dic
     results = {}
     for solver in options.solvers:
         if solver == OURS:
-            task = partial(our_hits, solver=Ours(), budget=BUDGETS[-1])
-            hits = parallel_map(task, cases, options.jobs)
+            hits = our_hits(cases, Ours(), jobs=options.jobs, budget=BUDGETS[-1])
             results[OURS] = Results(cases, {BUDGETS[-1]: hits})
             continue
         theirs = cases_for_peer(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+from benchmarks.suites.landscapes import eggholder
 from ot_anneal import shgo
 from tests.helpers import Recorder, bowl, bowl_gradient, bumpy, bumpy_gradient
 
@@ -155,10 +156,6 @@ def test_workers_give_the_serial_run_and_constraints_stay_at_home():
 
 
 def test_a_narrow_well_against_a_wall_is_found_from_most_seeds(monkeypatch):
-    def eggholder(x):
-        a, b = x[0], x[1] + 47
-        return -b * np.sin(abs(a / 2 + b) ** 0.5) - a * np.sin(abs(a - b) ** 0.5)
-
     found = 0
     for seed in range(16):
         monkeypatch.setattr("ot_anneal.scipy_api._arguments.FIXED_SEED", seed)
