@@ -21,12 +21,12 @@ from benchmarks.suites import SPLITS, first_instances, load
 from benchmarks.suites.mixed import LARGE
 from benchmarks.tables import markdown
 from benchmarks.variants import Changed, Variant, Without
-from ot_anneal._engine.phases.anneal import Anneal
-from ot_anneal._engine.phases.collect import Collect
-from ot_anneal._engine.phases.explore import Explore
-from ot_anneal._engine.phases.hop import Hop
-from ot_anneal._engine.phases.probe import Probe
-from ot_anneal._engine.phases.sweep import Sweep
+from ot_anneal._search.phases.anneal import Anneal
+from ot_anneal._search.phases.collect import Collect
+from ot_anneal._search.phases.explore import Explore
+from ot_anneal._search.phases.hop import Hop
+from ot_anneal._search.phases.probe import Probe
+from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal.dynamics import AdaptiveDiffusion
 from ot_anneal.dynamics._evolution import Evolution
 from ot_anneal.schedules import Adaptive

@@ -30,10 +30,10 @@ from benchmarks.running import parallel_map
 from benchmarks.suites import load_applied
 from benchmarks.tables import markdown
 from ot_anneal import OTAnnealer
-from ot_anneal._core.space import Space
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.settings import Settings
 from ot_anneal._evaluation.functions import Functions, Kind, Sink
+from ot_anneal._search.run import Run
+from ot_anneal._search.settings import Settings
+from ot_anneal._space.space import Space
 from ot_anneal.problems import Problem
 
 SIGMA = 1.0

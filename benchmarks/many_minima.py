@@ -24,7 +24,7 @@ from benchmarks.running import parallel_map
 from benchmarks.scoring import mean_and_margin
 from benchmarks.tables import markdown
 from benchmarks.variants import Changed, Variant
-from ot_anneal._engine.phases.collect import Collect
+from ot_anneal._search.phases.collect import Collect
 from ot_anneal.problems import Problem
 from ot_anneal.velocity import ExactTransport, Resampling
 

@@ -13,7 +13,7 @@ from benchmarks.local_transport import CONTROLS
 from benchmarks.running import parallel_map
 from benchmarks.tables import markdown
 from benchmarks.variants import Variant, Without
-from ot_anneal._engine.phases.explore import Explore
+from ot_anneal._search.phases.explore import Explore
 from ot_anneal.dynamics import AdaptiveDiffusion
 from ot_anneal.problems import Problem
 from ot_anneal.schedules import Adaptive

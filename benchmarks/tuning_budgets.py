@@ -17,7 +17,7 @@ from benchmarks.running import parallel_map
 from benchmarks.suites import SPLITS, bbob, first_instances, load
 from benchmarks.tables import markdown
 from benchmarks.variants import Variant, Without
-from ot_anneal._engine.phases.screen import Screen
+from ot_anneal._search.phases.screen import Screen
 
 # A smaller difference in digits, about 2%, is a tie.
 TIE = 0.01

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ot_anneal import OTAnnealer
-from ot_anneal._core.space import Space
-from ot_anneal._engine.compose import Repeat, Sequence
-from ot_anneal._engine.recipes import Traits, choose_recipe
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.search import Phase
-from ot_anneal._engine.settings import Settings
 from ot_anneal._evaluation.functions import Functions
+from ot_anneal._search.compose import Repeat, Sequence
+from ot_anneal._search.recipes import Traits, choose_recipe, composed
+from ot_anneal._search.run import Run
+from ot_anneal._search.search import Phase
+from ot_anneal._search.settings import Settings
+from ot_anneal._space.space import Space
 from ot_anneal.problems import Problem
 
 
@@ -66,4 +66,6 @@ class Variant:
         space = Space(None, problem.bounds)
         annealer = OTAnnealer(random_state=seed, max_evals=budget, **self.settings)
         functions = Functions(problem.fun, problem.jac, (), False, None)
-        return Run(functions, space, Settings.of(annealer, space), recipe=self.recipe).solve()
+        return Run(
+            functions, space, Settings.of(annealer, space), recipe=composed(self.recipe)
+        ).solve()

@@ -10,8 +10,8 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import BaseEstimator
 
 from ot_anneal._core.objective import Objective
-from ot_anneal._core.space import Space
 from ot_anneal._evaluation.functions import Functions
+from ot_anneal._space.space import Space
 from ot_anneal.dynamics import AdaptiveDiffusion
 from ot_anneal.problems import Problem
 from ot_anneal.schedules import Adaptive

@@ -10,14 +10,14 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import BaseEstimator
 
 from ot_anneal import _checks
-from ot_anneal._core.constraints import read_constraints
 from ot_anneal._core.known import read_known
-from ot_anneal._core.space import Space
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.settings import Settings
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._named.run import NamedRun
-from ot_anneal._named.space import NamedSpace, Points
+from ot_anneal._search.named_run import NamedRun
+from ot_anneal._search.run import Run
+from ot_anneal._search.settings import Settings
+from ot_anneal._space.constraints import read_constraints
+from ot_anneal._space.named import NamedSpace, Points
+from ot_anneal._space.space import Space
 from ot_anneal._tuning import TunableMixin
 from ot_anneal.dynamics._protocol import Dynamics
 from ot_anneal.schedules import Adaptive

@@ -14,9 +14,9 @@ from scipy.optimize import OptimizeResult
 from ot_anneal._checks import Array
 from ot_anneal._core.known import read_evaluations, read_known
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._engine.run import Run
 from ot_anneal._evaluation.functions import Answer, Kind, Reading, Sink
-from ot_anneal._named.space import NamedSpace, Points
+from ot_anneal._search.run import Run
+from ot_anneal._space.named import NamedSpace, Points
 
 # A point that has been through a text file may be this far off, as a share of its scale.
 _TOLERANCE = 1e-5

@@ -10,12 +10,14 @@ LAYERS = [
     ["_checks"],
     ["stage"],
     ["_evaluation"],
+    ["_space"],
     ["_core"],
     ["_local"],
     ["gibbs", "problems"],
     ["dynamics", "velocity", "schedules"],
-    ["_engine"],
-    ["_named"],
+    ["_surrogate"],
+    ["_search"],
+    ["_fit"],
     ["_sampler"],
     ["_tuning", "session"],
     ["annealer"],
@@ -43,7 +45,7 @@ def parts_imported_by(source):
 @pytest.mark.parametrize(
     ("source", "part"),
     [
-        ("from ot_anneal._core.space import Space", "_core"),
+        ("from ot_anneal._space.space import Space", "_space"),
         ("from ot_anneal import velocity", "velocity"),
         ("from ot_anneal import OTAnnealer", "annealer"),
         ("def f():\n    import ot_anneal.session", "session"),
@@ -60,7 +62,7 @@ def test_imports_point_down():
         for path, source in SOURCES.items()
         for used in parts_imported_by(source)
     }
-    assert ("_engine", "_core") in edges
+    assert ("_search", "_core") in edges
     assert [(user, used) for user, used in edges if HEIGHT[used] > HEIGHT[user]] == []
 
 

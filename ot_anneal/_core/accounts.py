@@ -12,10 +12,10 @@ from ot_anneal._core.budget import Budget
 from ot_anneal._core.energy import energies_of
 from ot_anneal._core.failures import Failures
 from ot_anneal._core.lattice_cache import LatticeCache, key_of
-from ot_anneal._core.space import Space
 from ot_anneal._core.status import Status, Stop
 from ot_anneal._evaluation.failed import Failed
 from ot_anneal._evaluation.functions import Answer, Evaluator, Functions, Kind
+from ot_anneal._space.space import Space
 
 
 class Accounts:

@@ -11,7 +11,7 @@ from ot_anneal._core.energy import INFEASIBLE, energies_of, value_of, violation_
 from ot_anneal._core.fits import Fits
 from ot_anneal._core.landscape import Landscape
 from ot_anneal._core.minima import Minima
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 from ot_anneal.stage import Cloud
 
 # How many of the first values show what luck alone reaches, at the least.

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple, NoReturn
 
 from ot_anneal._core.status import Status, Stop
@@ -36,6 +36,8 @@ class Budget:
         The values and gradients that have arrived.
     pending : int
         The evaluations in flight.
+    width : int
+        How many evaluations run at a time.
     """
 
     def __init__(
@@ -43,7 +45,9 @@ class Budget:
         max_evals: float = math.inf,
         max_time: float = math.inf,
         journal: Journal | None = None,
+        width: int = 1,
     ) -> None:
+        self.width = width
         self.max_evals, self.max_time, self._journal = max_evals, max_time, journal
         self.nfev = self.njev = self.pending = 0
         self._scopes = [_Scope(math.inf, max_time)]
@@ -84,7 +88,7 @@ class Budget:
         return now if self._journal is None else self._journal.decide(label, now)
 
     @contextmanager
-    def scope(self, evaluations: float, share_of_time: float = 1.0) -> Iterator[None]:
+    def at_most(self, evaluations: float, share_of_time: float = 1.0) -> Iterator[None]:
         """Lend evaluations and a share of the time left. The block is left when either runs out."""
         outer, depth = self._scopes[-1], len(self._scopes)
         deadline = outer.deadline
@@ -99,6 +103,20 @@ class Budget:
                 raise
         finally:
             self._scopes.pop()
+
+    def share(self, fraction: float) -> AbstractContextManager[None]:
+        """Lend this fraction of what the scope has left, of the evaluations and of the time."""
+        return self.at_most(self.in_whole_batches(fraction * self.left), fraction)
+
+    def keep(self, fraction: float) -> AbstractContextManager[None]:
+        """Lend all but this fraction, which is kept for what follows the block."""
+        return self.share(1 - fraction)
+
+    def in_whole_batches(self, evaluations: float) -> float:
+        """Round up, so that the end of a scope leaves no worker idle."""
+        if evaluations == math.inf:
+            return evaluations
+        return self.width * math.ceil(evaluations / self.width)
 
     @contextmanager
     def capped(self, evaluations: float, deferred: bool = False) -> Iterator[None]:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 
 from ot_anneal._checks import Array
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 
 
 class Domain:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.constraints import violations
 from ot_anneal._evaluation.functions import Reading
+from ot_anneal._space.constraints import violations
 
 # Under constraints a feasible point's energy is its value, and another's is its violation times a
 # huge number. Strategies then need to know nothing of constraints, and there is no weight to tune.

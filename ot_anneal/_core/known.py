@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ot_anneal._checks import Array, real_array
-from ot_anneal._core.space import Space
 from ot_anneal._evaluation.functions import Answer, Evaluator, Functions, Reading
+from ot_anneal._space.space import Space
 
 
 class Known(NamedTuple):

@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.space import Space
 from ot_anneal._evaluation.functions import Answer
+from ot_anneal._space.space import Space
 
 _CAPACITY = 100_000
 # The search may repeat itself this often for each new point, so that it cannot spin for free.

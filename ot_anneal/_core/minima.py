@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 
 _CAPACITY = 1000
 # Points this close, as a share of each variable's scale, are the same minimum.

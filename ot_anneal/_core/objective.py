@@ -11,15 +11,15 @@ from ot_anneal._checks import Array
 from ot_anneal._core.accounts import Accounts
 from ot_anneal._core.archive import Archive
 from ot_anneal._core.budget import Budget
+from ot_anneal._core.differences import forward_differences
 from ot_anneal._core.dispatch import Dispatcher
 from ot_anneal._core.energy import value_of
 from ot_anneal._core.failures import Failures
-from ot_anneal._core.finite_differences import forward_differences
 from ot_anneal._core.lattice_cache import LatticeCache
-from ot_anneal._core.space import Space
 from ot_anneal._core.strand import Batch
 from ot_anneal._core.streaming import StreamingDispatcher
 from ot_anneal._evaluation.functions import Evaluator, Functions, Kind
+from ot_anneal._space.space import Space
 from ot_anneal.stage import Cloud
 
 

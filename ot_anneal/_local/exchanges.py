@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._core.polytope import Polytope
+from ot_anneal._local.polytope import Polytope
 
 # Six steps rotate three jobs of an assignment.
 _LONGEST_CHAIN = 6

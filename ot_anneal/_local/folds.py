@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.finite_differences import along_axes
+from ot_anneal._core.differences import along_axes
 from ot_anneal._local.bfgs import descend_by_differences
 from ot_anneal._local.linearized import Linearized
 from ot_anneal._local.progress import Pace

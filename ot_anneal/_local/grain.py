@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 
 # Ever longer steps, as shares of the scale. A smooth function answers the first.
 _LADDER = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 0.3)

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.differences import along_axes
 from ot_anneal._core.energy import ranked, value_of
-from ot_anneal._core.finite_differences import along_axes
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
-from ot_anneal._core.polytope import Polytope
 from ot_anneal._local.exchanges import Steps, exchanges
 from ot_anneal._local.labels import LabelDescent, Settle
+from ot_anneal._local.polytope import Polytope
 from ot_anneal._local.projection import shortest_step
 from ot_anneal._local.separable import separable_model
 

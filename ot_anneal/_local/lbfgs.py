@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.finite_differences import along_axes
+from ot_anneal._core.differences import along_axes
 from ot_anneal._core.minima import Minimum
-from ot_anneal._core.space import Space
 from ot_anneal._local.grain import Grain
 from ot_anneal._local.line_search import search_line
 from ot_anneal._local.progress import Pace
 from ot_anneal._local.section import Smooth
+from ot_anneal._space.space import Space
 
 _MEMORY = 30
 _RESOLUTION = 1e-15

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.constraints import violations
 from ot_anneal._core.minima import Minimum
 from ot_anneal._local.grain import SMOOTH, measure_grain
 from ot_anneal._local.section import Section
+from ot_anneal._space.constraints import violations
 
 # On coarse values, as a share of the scale.
 _LONGEST_PROBE = 0.05

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ot_anneal._core.differences import along_axes
 from ot_anneal._core.energy import value_of
-from ot_anneal._core.finite_differences import along_axes
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 
 _PASSES = 10
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal._core.objective import Objective
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 
 # A stretched variable is logarithmic down to this share of its start, and linear below, so that
 # it can still reach zero and cross it.

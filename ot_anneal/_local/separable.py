@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.finite_differences import along_axes
-from ot_anneal._core.polytope import Pieces
-from ot_anneal._core.space import Space
+from ot_anneal._core.differences import along_axes
 from ot_anneal._local.exchanges import Steps
+from ot_anneal._local.polytope import Pieces
+from ot_anneal._space.space import Space
 
 # The points across the range of a continuous variable.
 _PROFILE = 7

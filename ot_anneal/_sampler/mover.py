@@ -10,7 +10,7 @@ import numpy as np
 from ot_anneal._checks import Array
 from ot_anneal._core.domain import Domain
 from ot_anneal._core.energy import INFEASIBLE
-from ot_anneal._engine.cooling import Step
+from ot_anneal._search.cooling import Step
 from ot_anneal.dynamics import Mover
 from ot_anneal.dynamics._screening import ScreenedMover, _heights
 from ot_anneal.dynamics._surrogate import Surrogate

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import INFEASIBLE
-from ot_anneal._engine.loop import Annealing
 from ot_anneal._sampler.focus import Focus, Terrain
 from ot_anneal._sampler.mover import FreshCooling, PlanningMover
 from ot_anneal._sampler.points import Points
 from ot_anneal._sampler.window import Window
+from ot_anneal._search.loop import Annealing
 from ot_anneal.dynamics._surrogate import Surrogate
 from ot_anneal.stage import Cloud
 from ot_anneal.velocity._protocol import Velocity

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal._core.domain import Domain
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 
 
 class Window(Domain):

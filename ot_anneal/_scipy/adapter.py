@@ -9,15 +9,15 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
-from ot_anneal._core.space import Space
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._engine.recipes import Recipe
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.search import Search
-from ot_anneal._engine.settings import Settings
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.screening import Screened, Screening
+from ot_anneal._search.recipes import Recipe, composed
+from ot_anneal._search.run import Run
+from ot_anneal._search.search import Search
+from ot_anneal._search.settings import Settings
+from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
 
 # The observer's names for the phases that descend.
@@ -68,7 +68,9 @@ class Adapter:
         ):
             # These need the run's own evaluator, whose count includes the points that are skipped.
             functions, screening = screening.functions, None
-        self._run = run = Run(functions, space, settings, recipe=recipe, watchers=watchers, **more)
+        self._run = run = Run(
+            functions, space, settings, recipe=composed(recipe), watchers=watchers, **more
+        )
         if screening is None:
             run.solve()
         else:

@@ -11,10 +11,10 @@ import numpy as np
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._core.constraints import read_constraints
-from ot_anneal._core.inputs import read_start_and_bounds
-from ot_anneal._engine import seeds
 from ot_anneal._evaluation.functions import Functions
+from ot_anneal._search import seeds
+from ot_anneal._space.constraints import read_constraints
+from ot_anneal._space.inputs import read_start_and_bounds
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ot_anneal import _checks
-from ot_anneal._core.space import Space
-from ot_anneal._engine.phases.walk import Kick, Quench, Walk, WalkBeside
-from ot_anneal._engine.recipes import choose_recipe
-from ot_anneal._engine.search import Phase
-from ot_anneal._engine.settings import Settings
-from ot_anneal._engine.traits import Traits
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, settings_for
+from ot_anneal._search.phases.walk import Kick, Quench, Walk, WalkBeside
+from ot_anneal._search.recipes import choose_recipe
+from ot_anneal._search.search import Phase
+from ot_anneal._search.settings import Settings
+from ot_anneal._search.traits import Traits
+from ot_anneal._space.space import Space
 
 _DEFAULT_NITER = 100
 # Where a side is open the annealer stays within this many steps of the lowest minimum, since a

@@ -12,24 +12,24 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._core.constraints import read_constraints, violations
-from ot_anneal._core.space import Space
-from ot_anneal._engine.compose import AtMost, Filled, Sequence
-from ot_anneal._engine.phases.anneal import Anneal
-from ot_anneal._engine.phases.derivatives import Derivatives
-from ot_anneal._engine.phases.descend import DescendFromBest
-from ot_anneal._engine.phases.finish import Finally, Limited
-from ot_anneal._engine.phases.local_method import inside
-from ot_anneal._engine.phases.sample import Sample
-from ot_anneal._engine.recipes import choose_recipe
-from ot_anneal._engine.search import Phase, Search
-from ot_anneal._engine.settings import Settings
-from ot_anneal._engine.traits import Traits
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, Stall, settings_for
 from ot_anneal._scipy.generations import CONVERGED, Generations
 from ot_anneal._scipy.shapes import OneValueEach
+from ot_anneal._search.compose import AtMost, Filled, Sequence
+from ot_anneal._search.phases.anneal import Anneal
+from ot_anneal._search.phases.derivatives import Derivatives
+from ot_anneal._search.phases.descend import DescendFromBest
+from ot_anneal._search.phases.finish import Finally, Limited
+from ot_anneal._search.phases.local_method import inside
+from ot_anneal._search.phases.sample import Sample
+from ot_anneal._search.recipes import choose_recipe
+from ot_anneal._search.search import Phase, Search
+from ot_anneal._search.settings import Settings
+from ot_anneal._search.traits import Traits
+from ot_anneal._space.constraints import read_constraints, violations
+from ot_anneal._space.space import Space
 
 _STRATEGIES = [
     base + crossover

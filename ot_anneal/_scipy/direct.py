@@ -8,17 +8,17 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ot_anneal import _checks
-from ot_anneal._core.space import Space
 from ot_anneal._core.status import Status
-from ot_anneal._engine.compose import AtMost, Sequence
-from ot_anneal._engine.phases.descend import DescendFromBest
-from ot_anneal._engine.phases.finish import Finally, RoundBest
-from ot_anneal._engine.recipes import choose_recipe
-from ot_anneal._engine.search import Phase
-from ot_anneal._engine.settings import Settings
-from ot_anneal._engine.traits import Traits
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, settings_for
+from ot_anneal._search.compose import AtMost, Sequence
+from ot_anneal._search.phases.descend import DescendFromBest
+from ot_anneal._search.phases.finish import Finally, RoundBest
+from ot_anneal._search.recipes import choose_recipe
+from ot_anneal._search.search import Phase
+from ot_anneal._search.settings import Settings
+from ot_anneal._search.traits import Traits
+from ot_anneal._space.space import Space
 
 # Evaluations for each variable: in one iteration, and in a run with no `maxfun`.
 _ITERATION, _DEFAULT_BUDGET = 10, 1000

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ot_anneal import _checks
-from ot_anneal._core.space import Space
 from ot_anneal._core.status import Status
-from ot_anneal._engine.compose import When
-from ot_anneal._engine.phases.finish import AtLeast, Finally, Limited
-from ot_anneal._engine.phases.local_method import LocalMethod
-from ot_anneal._engine.recipes import choose_recipe
-from ot_anneal._engine.search import Phase
-from ot_anneal._engine.settings import Settings
-from ot_anneal._engine.traits import Traits
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, NewBest, before_local_method, settings_for
+from ot_anneal._search.compose import When
+from ot_anneal._search.phases.finish import AtLeast, Finally, Limited
+from ot_anneal._search.phases.local_method import LocalMethod
+from ot_anneal._search.recipes import choose_recipe
+from ot_anneal._search.search import Phase
+from ot_anneal._search.settings import Settings
+from ot_anneal._search.traits import Traits
+from ot_anneal._space.space import Space
 
 _DEFAULT_MAXITER = 1000
 # Evaluations for each variable: in one iteration, and on top of all iterations for local search.

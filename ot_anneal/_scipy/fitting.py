@@ -16,18 +16,19 @@ from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
 from ot_anneal._core.fits import Fit, tie_with
-from ot_anneal._core.space import Space
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._engine.fit_recipe import fit_recipe
-from ot_anneal._engine.guesses import Guesses
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.search import Search
 from ot_anneal._evaluation.residuals import Misfit, Residuals
 from ot_anneal._evaluation.runaway import TrialGuard, impatient
 from ot_anneal._evaluation.workers import spread
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import settings_for
 from ot_anneal._scipy.held_warnings import Held, held_warnings
+from ot_anneal._search.fit_recipe import fit_recipe
+from ot_anneal._search.guesses import Guesses
+from ot_anneal._search.recipes import composed
+from ot_anneal._search.run import Run
+from ot_anneal._search.search import Search
+from ot_anneal._space.space import Space
 
 # SciPy 1.16 added `callback` and `workers`.
 HAS_HOOKS = "callback" in arguments.parameter_names(optimize.least_squares)
@@ -170,7 +171,7 @@ class Fitting:
         recipe = fit_recipe(guesses, [x for x in starts if np.isfinite(x).all()])
         settings = settings_for(space, limit, False, random_state=rng)
         watchers = [] if self.callback is None else [self._watch]
-        run = Run(self.residuals, space, settings, recipe=recipe, watchers=watchers)
+        run = Run(self.residuals, space, settings, recipe=composed(recipe), watchers=watchers)
         with held_warnings():
             run.execute(TrialGuard(self._evaluator))
         assert run.search is not None

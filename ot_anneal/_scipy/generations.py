@@ -10,10 +10,10 @@ from scipy.optimize import OptimizeResult
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import ranked
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._engine.search import Search
 from ot_anneal._scipy.adapter import Adapter, Stall
 from ot_anneal._scipy.arguments import wants_result
 from ot_anneal._scipy.population import Population, spread_and_level
+from ot_anneal._search.search import Search
 
 # Programs compare these with SciPy's, word for word.
 CONVERGED = "Optimization terminated successfully."

@@ -14,19 +14,19 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal._core.known import read_known
-from ot_anneal._core.space import Space
 from ot_anneal._core.status import Status
-from ot_anneal._engine.compose import AtMost, Sequence, When
-from ot_anneal._engine.phases.derivatives import Derivatives
-from ot_anneal._engine.phases.descend import DescendFromBest
-from ot_anneal._engine.phases.finish import Finally, Leaving, Limited
-from ot_anneal._engine.phases.local_method import LocalMethod
-from ot_anneal._engine.recipes import choose_recipe
-from ot_anneal._engine.search import Phase
-from ot_anneal._engine.settings import Settings
-from ot_anneal._engine.traits import Traits
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, before_local_method
+from ot_anneal._search.compose import AtMost, Sequence, When
+from ot_anneal._search.phases.derivatives import Derivatives
+from ot_anneal._search.phases.descend import DescendFromBest
+from ot_anneal._search.phases.finish import Finally, Leaving, Limited
+from ot_anneal._search.phases.local_method import LocalMethod
+from ot_anneal._search.recipes import choose_recipe
+from ot_anneal._search.search import Phase
+from ot_anneal._search.settings import Settings
+from ot_anneal._search.traits import Traits
+from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
 
 _SUCCESS, _LIMIT, _FAILURE, _STOPPED = 0, 1, 2, 99

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._engine.search import Search
+from ot_anneal._search.search import Search
 from ot_anneal.stage import Cloud
 
 

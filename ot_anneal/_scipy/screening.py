@@ -11,9 +11,9 @@ from typing import Any, cast
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.constraints import violations
 from ot_anneal._evaluation.functions import Answer, Evaluator, Functions, Kind, Reading, Sink
 from ot_anneal._evaluation.workers import spread
+from ot_anneal._space.constraints import violations
 
 # Asks for a value even where the point is infeasible.
 _ANYWHERE = cast(Kind, "fun anywhere")

@@ -13,19 +13,19 @@ from scipy.optimize import OptimizeResult
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import ranked
-from ot_anneal._core.space import Space
-from ot_anneal._engine.compose import AtMost, Sequence
-from ot_anneal._engine.phases.descend import DescendFromBest
-from ot_anneal._engine.phases.finish import Finally, RoundBest, Until
-from ot_anneal._engine.phases.local_method import LocalMethod
-from ot_anneal._engine.phases.sample import Sample
-from ot_anneal._engine.phases.survey import Survey
-from ot_anneal._engine.recipes import choose_recipe
-from ot_anneal._engine.search import Phase, Search
-from ot_anneal._engine.settings import Settings
-from ot_anneal._engine.traits import Traits
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, NewBest, before_local_method, settings_for
+from ot_anneal._search.compose import AtMost, Sequence
+from ot_anneal._search.phases.descend import DescendFromBest
+from ot_anneal._search.phases.finish import Finally, RoundBest, Until
+from ot_anneal._search.phases.local_method import LocalMethod
+from ot_anneal._search.phases.sample import Sample
+from ot_anneal._search.phases.survey import Survey
+from ot_anneal._search.recipes import choose_recipe
+from ot_anneal._search.search import Phase, Search
+from ot_anneal._search.settings import Settings
+from ot_anneal._search.traits import Traits
+from ot_anneal._space.space import Space
 
 _SAMPLING_METHODS = ("simplicial", "halton", "sobol")
 _DERIVATIVES = ("jac", "hess", "hessp")

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ot_anneal._checks import Array
 from ot_anneal._core.objective import Objective
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 from ot_anneal.dynamics._metric import new_metric
 from ot_anneal.stage import Cloud, Stage
 

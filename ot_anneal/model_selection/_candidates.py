@@ -10,8 +10,8 @@ from sklearn.base import clone
 
 from ot_anneal._checks import Array
 from ot_anneal._core.domain import Domain
-from ot_anneal._core.space import Space
-from ot_anneal._named.axes import Axis, Choice, axis_of, is_distribution, key_of
+from ot_anneal._space.axes import Axis, Choice, axis_of, is_distribution, key_of
+from ot_anneal._space.space import Space
 
 # The fewest values that stand for a distribution which is not continuous.
 _RESOLUTION = 2000

@@ -11,13 +11,12 @@ from sklearn.model_selection._search import BaseSearchCV
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._engine import seeds
-from ot_anneal._engine.compose import AtMost
-from ot_anneal._engine.phases.screen import Screen
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.search import Phase
-from ot_anneal._engine.settings import Settings
 from ot_anneal._evaluation.functions import Functions
+from ot_anneal._search import seeds
+from ot_anneal._search.phases.screen import Screen
+from ot_anneal._search.run import Run
+from ot_anneal._search.search import Search
+from ot_anneal._search.settings import Settings
 from ot_anneal.annealer import OTAnnealer
 from ot_anneal.model_selection._candidates import Candidates
 from ot_anneal.model_selection._trials import Fit, Trials, task
@@ -169,9 +168,10 @@ class OTAnnealSearchCV(BaseSearchCV):
             # To the annealer, -inf would mean that there is nothing more to look for.
             return -np.minimum(scores(batch), np.finfo(float).max)
 
-        def recipe(*_: Any) -> Phase:
+        def recipe(search: Search) -> None:
             # At any budget, since no other search knows about categories.
-            return AtMost(self.n_iter, Screen(candidates, self.batch_size))
+            with search.budget.at_most(self.n_iter):
+                Screen(candidates, self.batch_size).run(search)
 
         settings = Settings.of(OTAnnealer(random_state=rng), candidates.space)
         functions = Functions(losses, None, (), True, None)

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ot_anneal._checks import Array
-from ot_anneal._core.inputs import read_start_and_bounds
-from ot_anneal._named.calls import ByName
-from ot_anneal._named.space import NamedSpace
-from ot_anneal._named.variables import Listed, label_of
+from ot_anneal._space.calls import ByName
+from ot_anneal._space.inputs import read_start_and_bounds
+from ot_anneal._space.named import NamedSpace
+from ot_anneal._space.variables import Listed, label_of
 from ot_anneal.gibbs._inputs import read_points
 
 # A distribution gets a logarithmic axis if its median lies below this share of its range.

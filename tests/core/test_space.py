@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ot_anneal._core.space import Space
+from ot_anneal._space.space import Space
 from tests.helpers import annealer, bumpy
 
 

@@ -10,12 +10,12 @@ from scipy import optimize
 
 from ot_anneal import curve_fit, least_squares, plots
 from ot_anneal._core.objective import Objective
-from ot_anneal._core.space import Space
-from ot_anneal._engine.guesses import Guesses
-from ot_anneal._engine.phases.linearity import FindLinear
-from ot_anneal._engine.search import Search
 from ot_anneal._evaluation.residuals import Loss, Residuals
 from ot_anneal._evaluation.runaway import TrialGuard
+from ot_anneal._search.guesses import Guesses
+from ot_anneal._search.phases.linearity import FindLinear
+from ot_anneal._search.search import Search
+from ot_anneal._space.space import Space
 
 X = np.linspace(0, 10, 100)
 

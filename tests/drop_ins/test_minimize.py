@@ -15,13 +15,13 @@ from scipy.optimize import (
 )
 
 import ot_anneal
-from ot_anneal._core.space import Space
-from ot_anneal._engine.compose import Sequence
-from ot_anneal._engine.phases.derivatives import Derivatives
-from ot_anneal._engine.phases.sample import Sample
-from ot_anneal._engine.run import Run
-from ot_anneal._engine.settings import Settings
 from ot_anneal._evaluation.functions import Functions
+from ot_anneal._search.compose import Sequence
+from ot_anneal._search.phases.derivatives import Derivatives
+from ot_anneal._search.phases.sample import Sample
+from ot_anneal._search.run import Run
+from ot_anneal._search.settings import Settings
+from ot_anneal._space.space import Space
 from ot_anneal.dynamics import AdaptiveDiffusion
 from tests.helpers import Recorder, bowl, bumpy, bumpy_gradient
 
@@ -215,7 +215,7 @@ def test_the_gradient_in_many_variables_takes_no_square_of_memory():
     space = Space(np.zeros(d), None)
     recipe = Sequence(Sample(lambda _: np.zeros((1, d))), derivatives)
     settings = Settings.of(ot_anneal.OTAnnealer(), space)
-    run = Run(Functions(bowl, None, (), False, None), space, settings, recipe=lambda *_: recipe)
+    run = Run(Functions(bowl, None, (), False, None), space, settings, recipe=recipe.run)
     tracemalloc.start()
     run.solve()
     peak = tracemalloc.get_traced_memory()[1]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint, rosen
 
-from ot_anneal._core.space import Space
 from ot_anneal._local.grain import SMOOTH, measure_grain
+from ot_anneal._space.space import Space
 from tests.helpers import annealer, bowl
 from tests.local.test_descent import descend_from
 

@@ -6,11 +6,11 @@ from scipy.optimize import lsq_linear, rosen, rosen_der
 from scipy.stats import ortho_group
 
 from ot_anneal._core.objective import Objective
-from ot_anneal._core.space import Space
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._local.descent import descend
 from ot_anneal._local.lbfgs import _MEMORY, _Memory
 from ot_anneal._local.preconditioner import Preconditioner
+from ot_anneal._space.space import Space
 from tests.helpers import Recorder
 
 

@@ -1,0 +1,150 @@
+"""The linear part of the constraints, which tells where the feasible whole numbers are."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ot_anneal._checks import Array
+from ot_anneal._core.differences import along_axes
+from ot_anneal._space.space import Space
+
+# The random points at which a row must match its linear model, to this share of its terms.
+_CHECKS, _ROUNDING = 6, 1e-9
+# Branch and bound is limited by nodes, as a limit on time would make a run depend on the machine.
+_NODES, _NODES_FOR_FIRST_POINT = 300, 200_000
+_REMEMBERED = 1000
+
+# A convex function of one variable's step: its slopes, and the steps at which each gives way to
+# the next.
+Pieces = tuple[Array, Array]
+
+
+class Polytope:
+    """The rows `matrix @ x + offsets`, which must be at most 0, or equal to it where `equal`.
+
+    They are learnt from calls of the constraints, so it does not matter how the user wrote them.
+    They only propose points: whether one is feasible is for the constraints themselves to say.
+    """
+
+    def __init__(self, space: Space, read: Callable[[Array], list[Any]]) -> None:
+        def rows_at(points: Array) -> Array:
+            return np.array([np.concatenate([a.ineq, a.eq]) for a in read(points)])
+
+        # From zero, and by powers of two, the differences are free of rounding.
+        base = space.snap(space.clip(np.zeros(space.d)))
+        steps = np.where(space.integer, 1.0, 2 ** np.floor(np.log2(space.scale / 4)))
+        steps = np.where(space.snap(space.clip(base + steps)) == base + steps, steps, -steps)
+        checks = space.snap(space.sample(np.random.default_rng(0), _CHECKS))
+        checks[0] = space.snap(space.clip(base + np.sign(steps) * space.scale))
+        (first,) = read(base[None])
+        at_base, at_checks = np.concatenate([first.ineq, first.eq]), rows_at(checks)
+        at_steps = along_axes(rows_at, base, np.arange(space.d), base + steps)
+
+        def fit(undo: Callable[[Array], Array], fold: Callable[[Array], Array]) -> Any:
+            matrix = (undo(at_steps) - undo(at_base)).T / steps
+            offsets = undo(at_base) - matrix @ base
+            errors = np.abs(fold(checks @ matrix.T + offsets) - undo(at_checks))
+            terms = np.abs(checks) @ np.abs(matrix.T) + np.abs(offsets)
+            fits = (errors <= _ROUNDING * terms).all(axis=0) & np.isfinite(terms).all(axis=0)
+            return fits & matrix.any(axis=1), matrix, offsets
+
+        linear, matrix, offsets = fit(np.positive, np.positive)
+        equal = np.arange(len(at_base)) >= len(first.ineq)
+        # An equality may be written as abs(g) <= 0 or as g**2 <= 0.
+        for undo in (np.positive, np.sqrt):
+            fits, slopes, intercepts = fit(undo, np.abs)
+            new = fits & ~linear
+            matrix[new], offsets[new], equal[new], linear[new] = slopes[new], intercepts[new], 1, 1
+        self.space, self.is_whole = space, bool(linear.all())
+        self.matrix, self.offsets, self.equal = matrix[linear], offsets[linear], equal[linear]
+        self.tolerance = _ROUNDING * (np.abs(self.matrix) @ np.abs(steps) + np.abs(self.offsets))
+        self.is_empty = self._has_point = False
+        self._solved: dict[int, Array | None] = {}
+
+    def holds(self, x: Array) -> bool:
+        gaps = self.matrix @ x + self.offsets
+        return bool((np.where(self.equal, np.abs(gaps), gaps) <= self.tolerance).all())
+
+    def pin(self, x: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Set the continuous variables that the integers of `x` leave no room, and say which."""
+        space = self.space
+        amounts = self.matrix * ~space.integer
+        rows = np.flatnonzero(np.count_nonzero(amounts, axis=1) == 1)
+        columns = np.abs(amounts[rows]).argmax(axis=1)
+        slopes = amounts[rows, columns]
+        limits = -(self.matrix[rows] @ (x * space.integer) + self.offsets[rows]) / slopes + 0.0
+        lower, upper = space.lower.copy(), space.upper.copy()
+        above, below = (slopes > 0) | self.equal[rows], (slopes < 0) | self.equal[rows]
+        np.minimum.at(upper, columns[above], limits[above])
+        np.maximum.at(lower, columns[below], limits[below])
+        pinned = lower >= upper
+        return space.clip(np.where(pinned, upper, x)), pinned
+
+    def nearest(self, x: Array, weights: Array | float = 1.0) -> Array | None:
+        """Return the point of the polytope that is nearest to `x` in a weighted sum of steps."""
+        slopes = weights / self.space.scale
+        if self.is_empty or not len(self.matrix):
+            return None
+        distances = [(np.array([-slope, slope]), np.zeros(1)) for slope in slopes]
+        if not self._has_point:
+            # Any point is far quicker to find than the nearest, where points are hard to find.
+            flat = [(np.zeros(1), np.empty(0))] * len(x)
+            self._any_point = self.lowest(x, flat, nodes=_NODES_FOR_FIRST_POINT)
+            self._has_point, self.is_empty = self._any_point is not None, self._any_point is None
+        found = self.lowest(x, distances, nodes=1)
+        return self._any_point if found is None else found
+
+    def lowest(
+        self, x: Array, model: Sequence[Pieces], shunned: Sequence[Array] = (), nodes: int = _NODES
+    ) -> Array | None:
+        """Minimize a sum of convex functions of the steps from `x`, over the polytope.
+
+        The integers must differ from those of each `shunned` point that are at their bounds.
+        """
+        space, d = self.space, len(x)
+        # Each piece is a variable of its own. Convexity makes a solution fill them in order.
+        owners = np.repeat(np.arange(d), [len(slopes) for slopes, _ in model])
+        unit = np.where(space.integer, 1.0, space.scale)[owners]
+        costs = np.concatenate([slopes for slopes, _ in model]) * unit
+        costs /= np.abs(costs).max() or 1.0
+        # A linear model is the same from every point, and need be solved only once.
+        key, repeats = (
+            hash(costs.round(9).tobytes()),
+            len(costs) == d and not shunned and costs.any(),
+        )
+        if repeats and key in self._solved:
+            return self._solved[key]
+
+        lower, upper = space.snap(space.lower), space.snap(space.upper)
+        # Where a side is open, a falling model would run off along it.
+        reach = np.where(space.boxed | (not repeats), np.inf, np.ceil(space.scale))
+        back, ahead = np.maximum(lower - x, -reach), np.minimum(upper - x, reach)
+        starts = np.concatenate([np.append(back[i], model[i][1]) for i in range(d)])
+        ends = np.concatenate([np.append(model[i][1], ahead[i]) for i in range(d)])
+        nearest = np.clip(0.0, starts, ends)
+
+        sides = [(1.0 * (p == upper) - (p == lower)) * space.integer for p in shunned]
+        cuts = [side @ (point - x) - 1 for side, point in zip(sides, shunned, strict=True)]
+        rows = np.vstack([self.matrix, *sides])[:, owners] * unit
+        # The solver's tolerance is absolute. Only rows of whole numbers are better left large.
+        has_amounts = rows[:, ~space.integer[owners]].any(axis=1)
+        sizes = np.abs(rows).max(axis=1).clip(1e-300, np.where(has_amounts, np.inf, 1.0))
+        most = np.append(-(self.matrix @ x + self.offsets), cuts) / sizes
+        least = np.where(np.append(self.equal, np.zeros(len(cuts))), most, -np.inf)
+        solution = milp(
+            costs,
+            integrality=space.integer[owners],
+            bounds=Bounds((starts - nearest) / unit, (ends - nearest) / unit),
+            constraints=LinearConstraint(rows / sizes[:, None], least, most),
+            # Where it has to repair what presolve left, HiGHS prints a line of its own.
+            options={"node_limit": nodes, "mip_rel_gap": 1e-9, "presolve": False},
+        ).x
+        found = None
+        if solution is not None:
+            found = self.pin(space.snap(x + np.bincount(owners, solution * unit)))[0]
+        if repeats and space.boxed.all() and len(self._solved) < _REMEMBERED:
+            self._solved[key] = found
+        return found

@@ -1,1 +1,0 @@
-"""Parameters by name: ranges, distributions and choices, as variables of a search."""

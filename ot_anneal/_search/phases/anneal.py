@@ -1,0 +1,133 @@
+"""Cool a cloud of particles, with the user's dynamics, velocity and schedule."""
+
+import math
+from collections import deque
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_anneal._checks import Array
+from ot_anneal._search.compose import Amount, count
+from ot_anneal._search.cooling import new_cooling
+from ot_anneal._search.loop import Annealing
+from ot_anneal._search.search import Search
+from ot_anneal._search.unordered import commonest, start_mover
+from ot_anneal.dynamics import Dynamics, Launch
+
+# Under noise the cloud's centre is averaged over this many last stages, once for each finalist.
+_SPANS = (1, 8, 32)
+
+
+@dataclass
+class Anneal:
+    """One annealing run in each turn. One that its scope interrupts goes on in the next turn.
+
+    Attributes
+    ----------
+    dynamics : object, optional
+        Takes the place of the user's.
+    sized : bool
+        Tell the dynamics that the run is to last as long as the scope.
+    shown : bool
+        Whether the history and the callback see its stages.
+    """
+
+    dynamics: Dynamics | None = None
+    sized: bool = False
+    shown: bool = True
+
+    def __post_init__(self) -> None:
+        self._annealing: Annealing | None = None
+        self.has_finished = False
+
+    def run(self, search: Search, stages: float = math.inf) -> None:
+        # A mover that is left in the middle of a stage is not fit to go on.
+        annealing, self._annealing = self._annealing or self._start(search), None
+        budget = search.budget
+        while stages > 0:
+            before = budget.used
+            if (stage := annealing.advance()) is None:
+                self.has_finished = True
+                if self.shown:
+                    budget.start_cap()
+                return
+            stages -= 1
+            if self.shown:
+                self._record(search, annealing)
+                search.observer.annealed(stage, annealing.mover.cloud)
+                if not self.sized and budget.used - before > budget.left:
+                    self._annealing = annealing
+                    budget.give_back()
+        self._annealing = annealing
+
+    def _start(self, search: Search) -> Annealing:
+        settings, space, archive = search.settings, search.space, search.archive
+        restart = search.restarts if self.shown else 1
+        fresh = restart > 0 or space.start is None
+        if restart and archive.best_answer is not None:
+            space.follow(archive.best_x)
+        launch = Launch(
+            search.objective,
+            search.rng,
+            restart,
+            settings.n_particles,
+            np.empty((0, space.d)) if fresh else np.atleast_2d(np.array(space.start)),
+            archive.minima,
+            search.budget.left if self.sized else math.inf,
+        )
+        # A cloud that keeps what it learns begins with the best point too. Under constraints it
+        # would only wander from there, within the tolerance of the equalities.
+        seeds = self.sized and not search.objective.constrained
+        seeded = archive.best_energy if seeds else math.inf
+        if seeded < math.inf:
+            archive.offer(archive.best)
+        search.restarts += self.shown
+        mover = start_mover(self.dynamics or settings.dynamics, launch)
+        cooling = new_cooling(settings.schedule, settings.n_stages, search.objective)
+        annealing = Annealing(mover, settings.velocity, cooling, search.rng, archive.ceiling)
+        if self.shown:
+            search.observer.cloud, search.observer.restart = mover.cloud, restart
+            self._lowest, self._seeded = mover.cloud.best(), seeded
+            self._centres: deque[Array] = deque(maxlen=_SPANS[-1])
+            self._record(search, annealing)
+            if len(launch.given) == 1:
+                archive.guess = mover.cloud.only(0)
+        return annealing
+
+    def _record(self, search: Search, annealing: Annealing) -> None:
+        archive, cloud = search.archive, annealing.mover.cloud
+        if cloud.energies.min() < self._lowest.energies[0]:
+            self._lowest = cloud.best()
+        archive.cloud, archive.cloud_best = cloud, self._lowest
+        archive.cloud_seed = self._seeded
+        if search.objective.noisy:
+            self._centres.append(cloud.x.mean(axis=0))
+            means = [np.mean(list(self._centres)[-span:], axis=0) for span in _SPANS]
+            if (is_label := search.space.unordered).any():
+                # The mean of some labels is none of them.
+                for mean in means:
+                    mean[is_label] = commonest(search.space.snap(cloud.x)[:, is_label])
+            archive.finalists = [*means, cloud.best().x[0]]
+
+
+def filling(search: Search) -> AbstractContextManager[None]:
+    """Give the places that a block's narrow batches leave idle to annealing runs behind it."""
+
+    def anneal_for_ever() -> None:
+        anneal = Anneal(shown=False)
+        while True:
+            anneal.run(search)
+
+    return search.objective.dispatcher.filling(lambda: anneal_for_ever)
+
+
+@dataclass
+class FirstStages:
+    """Begins an annealing run, and leaves the rest of it to the next turn of `anneal`."""
+
+    stages: Amount
+    anneal: Anneal
+
+    def run(self, search: Search) -> None:
+        self.anneal.run(search, count(self.stages, search))

@@ -1,0 +1,115 @@
+"""Descents from the points that other phases have found."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ot_anneal._checks import Array
+from ot_anneal._core.minima import Minimum
+from ot_anneal._local.descent import descend
+from ot_anneal._search.search import Search
+from ot_anneal.stage import Cloud
+
+# Clustering takes time that grows as the square of this.
+_MOST_PARTICLES = 500
+
+
+class DescendFromGuess:
+    """Follows the user's `x0` to the bottom of its basin, however low other points are."""
+
+    def run(self, search: Search) -> None:
+        guess, search.archive.guess = search.archive.guess, None
+        if guess is not None:
+            with search.observer.showing("descent"):
+                descend(search.objective, *guess, incumbents=[math.inf])
+
+
+class DescendFromBest:
+    """Polishes the best point, unless it is a polished minimum already."""
+
+    def run(self, search: Search) -> None:
+        archive, space = search.archive, search.space
+        with search.observer.showing("descent"):
+            while archive.best_answer is not None and not archive.minima.is_polished(
+                archive.best_x
+            ):
+                space.follow(start := archive.best_x)
+                descend(search.objective, *archive.best)
+                if not space.outgrown(start, archive.best_x):
+                    break
+
+
+def descend_from_guess(search: Search) -> None:
+    DescendFromGuess().run(search)
+
+
+def descend_from_best(search: Search) -> None:
+    DescendFromBest().run(search)
+
+
+@dataclass
+class Conclude:
+    """Records the minima that the last annealing run points to, and the lowest as its outcome.
+
+    Attributes
+    ----------
+    basins : int
+        With more than 1, the last cloud gives a start for each of its basins.
+    polish : bool
+        Whether to descend from the starts first.
+    """
+
+    polish: bool
+    basins: int = 1
+
+    def run(self, search: Search) -> None:
+        archive = search.archive
+        starts, archive.cloud_best = archive.cloud_best, None
+        if starts is None:
+            return
+        if self.basins > 1:
+            starts = _leaders(archive.cloud, search.space.scale, self.basins)
+        if self.polish:
+            with search.observer.showing("descent"):
+                found = descend(search.objective, *starts)
+        else:
+            found = [Minimum(x, float(energy), False) for x, energy in zip(*starts, strict=True)]
+            for minimum in found:
+                archive.minima.add(minimum)
+        # A run that began with the best energy is no independent witness to it.
+        if archive.cloud_seed > archive.tie():
+            archive.outcomes.append(min(minimum.energy for minimum in found))
+
+
+@dataclass
+class Polish:
+    """Polishes the best point, and then those of the `most` lowest minima that were given up."""
+
+    most: int | None = None
+
+    def run(self, search: Search) -> None:
+        DescendFromBest().run(search)
+        minima = search.archive.minima
+        with search.observer.showing("descent"):
+            for minimum in minima.ranked()[: self.most]:
+                if not minimum.polished:
+                    minima.remove(minimum)
+                    start = minimum.x[None], np.array([minimum.energy])
+                    descend(search.objective, *start, incumbents=[math.inf])
+
+
+def _leaders(cloud: Cloud, scale: Array, most: int) -> Cloud:
+    """Return the best particle and those that are unusually far from any better one.
+
+    This is nearest-better clustering (Preuss, 2010).
+    """
+    order = cloud.energies.argsort(kind="stable")[:_MOST_PARTICLES]
+    x = cloud.x[order] / scale
+    distances = cdist(x, x)
+    distances[np.triu_indices(len(x))] = np.inf
+    nearest_better = distances.min(axis=1)
+    typical = np.median(nearest_better[1:]) if len(x) > 1 else 0.0
+    chosen = order[nearest_better > max(2 * typical, 1e-3)][:most]
+    return Cloud(cloud.x[chosen], cloud.energies[chosen])

@@ -1,0 +1,174 @@
+"""The parts that recipes are made of, and what the default recipe makes of a landscape."""
+
+import threading
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import pdist
+
+from ot_anneal import Status
+from ot_anneal._evaluation.functions import Functions
+from ot_anneal._search.compose import AtMost, Planned, Repeat, Sequence, Share
+from ot_anneal._search.phases.anneal import Anneal, FirstStages
+from ot_anneal._search.phases.probe import Probe
+from ot_anneal._search.run import Run
+from ot_anneal._search.settings import Settings
+from ot_anneal._space.space import Space
+from ot_anneal.dynamics import Metropolis
+from ot_anneal.dynamics._interpolant import predict_ranks
+from ot_anneal.velocity import ExactTransport, Grouped, NoControl, _exact
+from tests.helpers import Recorder, annealer, bowl, bumpy
+
+BOX = [(-5, 4)] * 6
+
+
+def run_of(phase, fun=bowl, callback=None, **settings):
+    space = Space(None, BOX)
+    functions, checked = (
+        Functions(fun, None, (), False, None),
+        Settings.of(annealer(**settings), space),
+    )
+    run = Run(functions, space, checked, callback=callback, recipe=phase.run)
+    run.solve()
+    return run
+
+
+class Spend:
+    """Evaluates batches of seven for ever, and notes the count at which each turn begins."""
+
+    def __init__(self):
+        self.turns = []
+
+    def run(self, search):
+        self.turns.append(search.budget.nfev)
+        while True:
+            search.objective.values(search.space.sample(search.rng, 7))
+
+
+def test_scopes_nest_and_leave_the_limit_alone():
+    spend = Spend()
+    phase = Sequence(
+        AtMost(40, Sequence(Share(0.25, spend), AtMost(999, spend))), Share(0.5, spend)
+    )
+    run = run_of(Repeat(Planned(phase, spend, lambda *_: 0.2)), max_evals=100)
+    assert spend.turns == [0, 10, 40, 60]
+    assert (run.status, run.search.budget.nfev, run.search.budget.max_evals) == (3, 100, 100)
+
+
+@pytest.mark.parametrize("budget", [*range(1, 40, 3), 199, 200, 201, 499, 500, 501, 1001])
+def test_every_budget_is_spent_to_the_last_evaluation(budget):
+    assert annealer(max_evals=budget, n_particles=4).minimize(bumpy, bounds=BOX[:2]).nfev == budget
+
+
+def test_a_single_run_that_a_limit_cuts_short_does_not_say_that_it_finished():
+    result = annealer(restarts=False, max_evals=700).minimize(bumpy, bounds=BOX)
+    assert (result.status, result.nfev) == (Status.MAX_EVALS, 700)
+
+
+def test_the_users_strategies_are_the_only_ones_that_run(monkeypatch):
+    monkeypatch.setattr(_exact, "optimal_plan", lambda *_: pytest.fail("Transport was solved."))
+    sizes = []
+
+    class Counted(Metropolis):
+        def start(self, launch):
+            sizes.append(
+                (launch.n_particles, threading.current_thread() is threading.main_thread())
+            )
+            return super().start(launch)
+
+    threads = threading.active_count()
+    for dynamics in (None, Counted(n_steps=1)):
+        model = annealer(dynamics=dynamics, velocity=NoControl(), n_particles=16, max_evals=1500)
+        model.minimize(bumpy, bounds=BOX)
+    assert set(sizes) == {(16, True), (16, False)}
+    assert threading.active_count() == threads
+
+
+@pytest.mark.parametrize("wrap", [lambda v: v, lambda v: Grouped(v, 5)])
+def test_a_velocity_can_tell_a_penalty_from_a_value(wrap):
+    stages = []
+
+    class Watching:
+        def displacement(self, stage):
+            stages.append(stage)
+            return ExactTransport().displacement(stage)
+
+    model = annealer(velocity=wrap(Watching()), polish=False, max_evals=800)
+    model.minimize(bowl, bounds=BOX, constraints=LinearConstraint(np.ones(6), 2))
+    x = np.concatenate([stage.x for stage in stages])
+    marked = np.concatenate([stage.infeasible for stage in stages])
+    np.testing.assert_array_equal(marked, x.sum(axis=1) < 2)
+    assert 0 < marked.mean() < 1
+
+
+def test_a_huge_value_is_no_penalty():
+    class Watching(NoControl):
+        def displacement(self, stage):
+            assert not stage.infeasible.any()
+            return super().displacement(stage)
+
+    model = annealer(velocity=Watching(), max_evals=600)
+    assert model.minimize(lambda x: 1e200 * (1 + bowl(x)), bounds=BOX).fun >= 1e200
+
+
+TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+LANDSCAPES = {
+    "smooth": lambda x: np.logspace(0, 4, 6) @ (TURN @ x) ** 2,
+    "bumpy": lambda x: np.sum(x**2 + 1.5 * np.sin(200 * TURN @ x)),
+    "rugged": lambda x: np.sum(np.sin(200 * TURN @ x)),
+    "rugged, by a kinked penalty": lambda x: bowl(x) / 100 + 100 * abs(x.sum() - 1),
+    "rugged, by steps on a slope": lambda x: np.floor(40 * TURN[0] @ x) * np.exp(TURN[0] @ x / 50),
+}
+
+
+@pytest.mark.parametrize("name", LANDSCAPES)
+def test_the_probe_tells_landscapes_apart(name):
+    probes = (Sequence(FirstStages(0, Anneal()), Probe()) for _ in range(20))
+    runs = [run_of(probe, LANDSCAPES[name], random_state=k) for k, probe in enumerate(probes)]
+    *weights, separable = np.mean([run.search.archive.landscape for run in runs], axis=0)
+    assert np.argmax(weights) == ["smooth", "wells", "bumpy", "rugged"].index(name.split(",")[0])
+    assert sum(weights) == pytest.approx(1)
+    assert separable == 0 or "penalty" in name
+
+
+def test_the_probe_sees_that_variables_do_not_interact():
+    assert run_of(Sequence(FirstStages(0, Anneal()), Probe()), bumpy).search.archive.landscape[-1]
+
+
+def test_a_sized_cloud_stays_apart_until_late_and_then_converges():
+    states = []
+    run = run_of(AtMost(3000, Anneal(sized=True)), callback=states.append)
+    halfway = next(state for state in states if state.nfev >= 1500)
+    assert len(states[0].population) > 2 * len(halfway.population) > 2 * len(states[-1].population)
+    # Left to itself, a cloud on this bowl has a spread below 1e-3 by then.
+    assert pdist(halfway.population).min() > 0.3
+    assert run.search.budget.nfev == 3000
+    assert run.search.archive.best_energy < 1e-3
+
+
+def test_the_interpolant_ranks_new_points_of_a_smooth_function():
+    x, points = np.random.default_rng(0).normal(size=(2, 80, 3))
+    guessed = predict_ranks(x, np.exp(5 * bowl(x.T)), points)
+    assert np.corrcoef(guessed.argsort().argsort(), bowl(points.T).argsort().argsort())[0, 1] > 0.95
+
+
+def test_a_time_limit_alone_sizes_the_search(monkeypatch):
+    fun = Recorder(LANDSCAPES["rugged"])
+    monkeypatch.setattr("time.monotonic", lambda: float(len(fun.values)))
+    timed = annealer(max_time=1500).minimize(fun, bounds=BOX)
+    counted = annealer(max_evals=1500).minimize(fun.fun, bounds=BOX)
+    assert (timed.nfev, timed.fun) == (1500, pytest.approx(counted.fun, rel=0.05))
+    assert np.mean(timed.history["phase"] == "anneal") > 0.8
+
+
+def test_the_probe_does_not_take_the_poles_of_a_fit_for_wells():
+    t = np.linspace(0.1, 1.5, 12)
+
+    def misfit(b):
+        ratio = np.polyval(b[:3], t) / np.polyval([*b[3:], 1], t)
+        return np.sum((ratio - np.tanh(t)) ** 6)
+
+    probes = (Sequence(FirstStages(0, Anneal()), Probe()) for _ in range(20))
+    runs = [run_of(probe, misfit, random_state=k) for k, probe in enumerate(probes)]
+    assert np.mean([run.search.archive.landscape.smooth for run in runs]) > 0.9
