@@ -8,7 +8,6 @@ import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import INFEASIBLE, energies_of, value_of, violation_of
-from ot_anneal._core.fits import Fits
 from ot_anneal._core.landscape import Landscape
 from ot_anneal._core.minima import Minima
 from ot_anneal._space.space import Space
@@ -31,8 +30,6 @@ class Archive:
         An energy from here up is a penalty or a failure, not a value.
     minima : Minima
         The distinct local minima.
-    fits : Fits
-        What takes their place where the values are sums of squares.
     known : Cloud
         The lowest of the points that came with their values and that no cloud has taken in yet.
     guess : Cloud or None
@@ -57,7 +54,6 @@ class Archive:
         self.best_answer: Any = None
         self.ceiling = INFEASIBLE if constrained else math.inf
         self.minima = Minima(space, constrained, values)
-        self.fits = Fits(space.d)
         self.known = self.cloud = Cloud(np.empty((0, space.d)), np.empty(0))
         self.guess: Cloud | None = None
         self.cloud_best: Cloud | None = None

@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 from ot_anneal._checks import Array
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
-from ot_anneal._evaluation.residuals import Residuals
 from ot_anneal._local.bfgs import descend_by_differences
 from ot_anneal._local.constrained import descend_under_constraints
-from ot_anneal._local.gauss_newton import descend_on_residuals
 from ot_anneal._local.grain import measure_grain
 from ot_anneal._local.lattice import LatticeDescent
 from ot_anneal._local.lbfgs import descend_by_gradient, descend_in_many
@@ -44,10 +42,6 @@ def descend(
     A descent is given up where it cannot get `margin` below its incumbent, which by default is the
     best energy seen. With an infinite one it goes to its end. `reach` scales its first steps.
     """
-    if isinstance(objective.functions, Residuals):
-        # A fit is worth finishing even if it is only about as good as the best.
-        goals = incumbents or [objective.archive.fits.plausible()] * len(starts)
-        return [descend_on_residuals(objective, *pair) for pair in zip(starts, goals, strict=True)]
     starts = objective.space.snap(starts)
     is_plain = not (objective.constrained or objective.space.has_integers)
     if energies is None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ot_anneal._checks import Array, real_array
-from ot_anneal._evaluation.residuals import Loss, Residuals
+from ot_anneal._fit.residuals import Loss, Residuals
 from ot_anneal._scipy import arguments, fit_arguments, fitting
 
 # More independent variables than this say little about any one parameter.

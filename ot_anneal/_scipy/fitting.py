@@ -8,6 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,17 +16,16 @@ from scipy import optimize
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
-from ot_anneal._core.fits import Fit, tie_with
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._evaluation.residuals import Misfit, Residuals
-from ot_anneal._evaluation.runaway import TrialGuard, impatient
 from ot_anneal._evaluation.workers import spread
+from ot_anneal._fit.fits import Fit, Fits, tie_with
+from ot_anneal._fit.guesses import Guesses
+from ot_anneal._fit.recipe import search_for_fits
+from ot_anneal._fit.residuals import Misfit, Residuals
+from ot_anneal._fit.runaway import TrialGuard, impatient
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import settings_for
 from ot_anneal._scipy.held_warnings import Held, held_warnings
-from ot_anneal._search.fit_recipe import fit_recipe
-from ot_anneal._search.guesses import Guesses
-from ot_anneal._search.recipes import composed
 from ot_anneal._search.run import Run
 from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
@@ -168,10 +168,11 @@ class Fitting:
         limit: float,
     ) -> Search:
         space = Space(self.start, self.box)
-        recipe = fit_recipe(guesses, [x for x in starts if np.isfinite(x).all()])
+        self._fits, starts = Fits(space.d), [x for x in starts if np.isfinite(x).all()]
+        recipe = partial(search_for_fits, fits=self._fits, guesses=guesses, starts=starts)
         settings = settings_for(space, limit, False, random_state=rng)
         watchers = [] if self.callback is None else [self._watch]
-        run = Run(self.residuals, space, settings, recipe=composed(recipe), watchers=watchers)
+        run = Run(self.residuals, space, settings, recipe=recipe, watchers=watchers)
         with held_warnings():
             run.execute(TrialGuard(self._evaluator))
         assert run.search is not None
@@ -188,7 +189,7 @@ class Fitting:
         return run.search
 
     def _closing(self, search: Search, opening: Local | None, anchor: Array) -> Local:
-        archive, fits = search.archive, search.archive.fits
+        archive, fits = search.archive, self._fits
         x, cost, level = archive.best_x, archive.best_energy, archive.best_energy
         if fits.ranked and fits.ranked[0].cost <= tie_with(fits.ranked[0]._replace(cost=cost)):
             chosen = fits.plainest(anchor)

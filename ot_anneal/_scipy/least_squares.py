@@ -9,7 +9,7 @@ from scipy import optimize
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
-from ot_anneal._evaluation.residuals import Loss, Residuals
+from ot_anneal._fit.residuals import Loss, Residuals
 from ot_anneal._scipy import arguments, fit_arguments, fitting
 
 

@@ -10,10 +10,12 @@ from scipy import optimize
 
 from ot_anneal import curve_fit, least_squares, plots
 from ot_anneal._core.objective import Objective
-from ot_anneal._evaluation.residuals import Loss, Residuals
-from ot_anneal._evaluation.runaway import TrialGuard
-from ot_anneal._search.guesses import Guesses
-from ot_anneal._search.phases.linearity import FindLinear
+from ot_anneal._fit.fits import Fits
+from ot_anneal._fit.guesses import Guesses
+from ot_anneal._fit.linearity import FindLinear
+from ot_anneal._fit.model import FitSearch
+from ot_anneal._fit.residuals import Loss, Residuals
+from ot_anneal._fit.runaway import TrialGuard
 from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
 
@@ -99,9 +101,9 @@ def test_only_jointly_linear_parameters_are_solved_for(model, linear):
     objective.values(start[None])
     with np.errstate(all="ignore"):
         FindLinear(Guesses(start, start, [X + 500])).run(
-            Search(objective, None, None, np.random.default_rng(0))
+            FitSearch(Search(objective, None, None, np.random.default_rng(0)), fits := Fits(4))
         )
-    assert_array_equal(objective.archive.fits.linear, linear)
+    assert_array_equal(fits.linear, linear)
 
 
 @pytest.mark.parametrize("loss", ["soft_l1", "huber", "cauchy", "arctan"])

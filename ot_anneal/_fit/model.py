@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal._core.objective import Objective
-from ot_anneal._evaluation.residuals import Residuals
+from ot_anneal._fit.fits import Fits
+from ot_anneal._fit.residuals import Residuals
+from ot_anneal._search.search import Search
 
 # The relative step of a difference. It is long, as models that integrate have noisy last digits.
 _STEP = 1e-6
@@ -38,9 +40,9 @@ class Solved(NamedTuple):
 class Model:
     """Asks an objective for residuals. Where there are none, they are NaN and the cost is inf."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, fits: Fits) -> None:
         assert isinstance(objective.functions, Residuals)
-        self.objective, self.space, self.fits = objective, objective.space, objective.archive.fits
+        self.objective, self.space, self.fits = objective, objective.space, fits
         self.loss = objective.functions.loss
 
     def residuals(self, x: Array) -> Array:
@@ -131,6 +133,14 @@ class Model:
         points[np.arange(len(others)), others] += steps
         steps = points[np.arange(len(others)), others] - x
         return _finite((self.residuals(points) - at.residuals).T / steps)
+
+
+class FitSearch(Search):
+    """A search that also keeps what it learns of the model."""
+
+    def __init__(self, search: Search, fits: Fits) -> None:
+        super().__init__(search.objective, search.settings, search.observer, search.rng)
+        self.fits, self.model = fits, Model(search.objective, fits)
 
 
 def span(columns: Array) -> Array:

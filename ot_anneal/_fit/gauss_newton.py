@@ -6,10 +6,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ot_anneal._checks import Array
-from ot_anneal._core.fits import Fit
-from ot_anneal._core.minima import Minimum
-from ot_anneal._core.objective import Objective
-from ot_anneal._local.model import Model, Solved, span
+from ot_anneal._fit.fits import Fit
+from ot_anneal._fit.model import Model, Solved, span
 
 # A parameter moves by factors down to this share of its first size, and by sums below that.
 _KNEE = 0.1
@@ -26,18 +24,17 @@ class _Done(Exception):
     """Leaves SciPy's solver."""
 
 
-def descend_on_residuals(objective: Objective, x: Array, goal: float) -> Minimum:
+def descend(model: Model, x: Array, goal: float | None = None) -> None:
     """Descend from `x` while that goes briskly towards a cost of `goal`, and archive the fit.
 
     With an infinite goal, the descent goes to its end.
     """
-    model = Model(objective)
-    start = model.solve(x)
+    goal = model.fits.plausible() if goal is None else goal
+    start = model.solve(x[0])
     if not start.cost < np.inf:
-        return Minimum(x, np.inf, polished=False)
+        return
     fit = _GaussNewton(model, start, goal).run()
-    model.fits.add(fit, objective.archive.depth())
-    return Minimum(fit.x, fit.cost, fit.converged)
+    model.fits.add(fit, model.objective.archive.depth())
 
 
 class _GaussNewton:

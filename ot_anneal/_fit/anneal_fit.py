@@ -7,9 +7,9 @@ import numpy as np
 from ot_anneal._checks import Array
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._local.descent import descend
-from ot_anneal._local.model import Model
-from ot_anneal._search.guesses import Guesses
+from ot_anneal._fit.gauss_newton import descend
+from ot_anneal._fit.guesses import Guesses
+from ot_anneal._fit.model import FitSearch
 from ot_anneal._search.observer import Observer
 from ot_anneal._search.phases.anneal import Anneal
 from ot_anneal._search.search import Search
@@ -30,8 +30,8 @@ class AnnealFit:
     calls: float = 80
     growth: float = 2
 
-    def run(self, search: Search) -> None:
-        model, others = Model(search.objective), ~search.archive.fits.linear
+    def run(self, search: FitSearch) -> None:
+        model, others = search.model, ~search.fits.linear
         if not (d := int(others.sum())):
             return
         table = np.sort(self.guesses.draw(search, _QUANTILES)[:, others], axis=0)
@@ -51,4 +51,4 @@ class AnnealFit:
             observer = Observer(cube, None, shows_local_search=False)
             Anneal(sized=True).run(Search(cube, search.settings, observer, search.rng))
         if cube.archive.has_answer:
-            descend(search.objective, parameters(cube.archive.best_x[:, None]))
+            descend(search.model, parameters(cube.archive.best_x[:, None]))

@@ -11,7 +11,7 @@ import numpy as np
 from ot_anneal._checks import Array
 from ot_anneal._evaluation.failed import Failed
 from ot_anneal._evaluation.functions import Answer, Functions, Kind, Reading, Sink
-from ot_anneal._evaluation.runaway import within
+from ot_anneal._fit.runaway import within
 
 # SciPy's robust losses of a squared residual z, each with its derivative.
 _LOSSES: dict[str, Callable[[Array], tuple[Array, Array]]] = {

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._search.abscissa import Abscissa
-from ot_anneal._search.search import Search
+from ot_anneal._fit.abscissa import Abscissa
+from ot_anneal._fit.model import FitSearch
 
 Draw = Callable[[int], Array]
 
@@ -42,14 +42,16 @@ class Guesses:
         usable = (x for x in self.axes if np.isfinite(x).all() and len(np.unique(x)) > 2)
         self._abscissae = [Abscissa(x) for x in usable]
 
-    def draw(self, search: Search, n: int, near: Array | None = None, which: Any = True) -> Array:
+    def draw(
+        self, search: FitSearch, n: int, near: Array | None = None, which: Any = True
+    ) -> Array:
         """Return `n` points, with guesses for `which` nonlinear parameters of the fit `near`."""
         x = np.tile(self.start if near is None else near, (n, 1))
-        for j in (~search.archive.fits.linear & which).nonzero()[0].tolist():
+        for j in (~search.fits.linear & which).nonzero()[0].tolist():
             x[:, j] = self._draw_one(search, j, n, near)
         return x
 
-    def _draw_one(self, search: Search, j: int, n: int, near: Array | None) -> Array:
+    def _draw_one(self, search: FitSearch, j: int, n: int, near: Array | None) -> Array:
         rng, space = search.rng, search.space
         lower, upper = space.lower[j], space.upper[j]
         kinds = self._kinds(search, j, near)
@@ -61,8 +63,8 @@ class Guesses:
         spare = np.clip(0.0, lower, upper) + space.scale[j] * rng.uniform(-1, 1, n - len(pool))
         return rng.permutation(np.append(pool, _folded(spare, lower, upper)))
 
-    def _kinds(self, search: Search, j: int, near: Array | None) -> list[tuple[float, Draw]]:
-        rng, space, fits = search.rng, search.space, search.archive.fits
+    def _kinds(self, search: FitSearch, j: int, near: Array | None) -> list[tuple[float, Draw]]:
+        rng, space, fits = search.rng, search.space, search.fits
         lower, upper, start = space.lower[j], space.upper[j], self.start[j]
         edge = np.clip(0.0, lower, upper)
 

@@ -8,9 +8,8 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._local.model import Model
-from ot_anneal._search.guesses import Guesses
-from ot_anneal._search.search import Search
+from ot_anneal._fit.guesses import Guesses
+from ot_anneal._fit.model import FitSearch, Model
 
 # A change counts as straight within this share of itself, and the second of the residuals.
 _STRAIGHT, _ROUNDING = 1e-6, 1e-14
@@ -31,12 +30,12 @@ class FindLinear:
     def __post_init__(self) -> None:
         self._retry_below = math.inf
 
-    def run(self, search: Search) -> None:
-        archive, fits = search.archive, search.archive.fits
+    def run(self, search: FitSearch) -> None:
+        archive, fits = search.archive, search.fits
         if not archive.best_energy < self._retry_below:
             return
         self._retry_below = archive.best_energy / 2
-        model = Model(search.objective)
+        model = search.model
         x, here = self._where_all_matter(search, model)
         linear, steps = np.zeros_like(fits.linear), np.zeros_like(fits.steps)
         moved, expected, all_seen = x.copy(), here, True
@@ -58,7 +57,7 @@ class FindLinear:
         if all_seen:
             self._retry_below = -math.inf if linear.any() else self._retry_below / 50
 
-    def _where_all_matter(self, search: Search, model: Model) -> tuple[Array, Array]:
+    def _where_all_matter(self, search: FitSearch, model: Model) -> tuple[Array, Array]:
         """Guess anew those parameters that have no effect, such as a peak's beside the data."""
         x = search.archive.best_x
         here, idle, failures = model.residuals(x[None])[0], np.arange(len(x)), 0

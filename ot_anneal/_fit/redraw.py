@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._core.fits import Fit
-from ot_anneal._local.descent import descend
-from ot_anneal._local.model import Model, Solved, span
-from ot_anneal._search.guesses import Guesses
-from ot_anneal._search.search import Search
+from ot_anneal._fit.fits import Fit
+from ot_anneal._fit.gauss_newton import descend
+from ot_anneal._fit.guesses import Guesses
+from ot_anneal._fit.model import FitSearch, Solved, span
 
 # Guesses are drawn so many at a time, and the best few of them shape the next.
 _BATCH, _REMEMBERED = 32, 3
@@ -42,8 +41,8 @@ class Redraw:
     def __post_init__(self) -> None:
         self._failures = 0
 
-    def run(self, search: Search) -> None:
-        fits = search.archive.fits
+    def run(self, search: FitSearch) -> None:
+        fits = search.fits
         if not fits.ranked or fits.linear.all():
             return
         lowest, laps = fits.ranked[0].cost, self._failures // max(len(fits.terms), 1)
@@ -51,9 +50,9 @@ class Redraw:
         self._turn(search, fits.ranked[0], self._failures, batches)
         self._failures = 0 if fits.ranked[0].cost < _GAIN * lowest else self._failures + 1
 
-    def pursue(self, search: Search) -> None:
+    def pursue(self, search: FitSearch) -> None:
         """Go on from the latest fit while that gains. The way out of a trap may lead uphill."""
-        fits, failures = search.archive.fits, 0
+        fits, failures = search.fits, 0
         if self._failures < max(len(fits.terms), 2) or (fit := fits.latest) is None:
             return
         while failures < min(len(fits.terms), 2) and _GAIN * fit.cost > fits.ranked[0].cost:
@@ -62,9 +61,9 @@ class Redraw:
             if fits.latest and fits.latest.cost < _GAIN * fit.cost:
                 fit, failures = fits.latest, 0
 
-    def _turn(self, search: Search, fit: Fit, k: int, batches: int) -> None:
+    def _turn(self, search: FitSearch, fit: Fit, k: int, batches: int) -> None:
         """Redraw the term of `fit` that is the k-th least useful."""
-        fits, model = search.archive.fits, Model(search.objective)
+        fits, model = search.fits, search.model
         at = model.solve(fit.x)
         if not at.cost < math.inf:
             return
@@ -76,13 +75,13 @@ class Redraw:
         finalists = x[np.argsort(-gains, kind="stable")[:n]]
         finalists = np.concatenate([finalists, *_exchanges(search, term, finalists[:2])])
         start = finalists[[model.costs(finalists).argmin()]]
-        descend(search.objective, start, incumbents=[max(fit.cost, fits.plausible())])
+        descend(search.model, start, max(fit.cost, fits.plausible()))
 
     def _scan(
-        self, search: Search, at: Solved, term: NDArray[np.bool_], batches: int
+        self, search: FitSearch, at: Solved, term: NDArray[np.bool_], batches: int
     ) -> tuple[Array, Array]:
         """Return guesses, and what each explains."""
-        fits, rng, model = search.archive.fits, search.rng, Model(search.objective)
+        fits, rng, model = search.fits, search.rng, search.model
         weights = model.loss.weights(at.residuals)
         basis = span(np.column_stack([at.columns, model.survey(at)[0]]) * weights[:, None])
         # A term that has been switched off would show no change.
@@ -109,9 +108,9 @@ class Redraw:
         return np.concatenate(points), np.concatenate(gains)
 
 
-def _exchanges(search: Search, term: NDArray[np.bool_], x: Array) -> Iterator[Array]:
+def _exchanges(search: FitSearch, term: NDArray[np.bool_], x: Array) -> Iterator[Array]:
     """Swap the term's shape with each like one whose bounds allow other signs."""
-    fits, space = search.archive.fits, search.space
+    fits, space = search.fits, search.space
     own, *alike = fits.shapes_like(int((term & ~fits.linear).argmax()))
     signs = np.sign([space.lower, space.upper])
     for other in alike:
@@ -135,13 +134,3 @@ def _gains(changes: Array, basis: Array, residuals: Array) -> Array:
     changes = changes / np.abs(changes).max(axis=1, keepdims=True)
     new = changes - changes.dot(basis).dot(basis.T)
     return np.nan_to_num(new.dot(residuals) ** 2 / ((new * new).sum(axis=1) + 1e-12))
-
-
-@dataclass
-class Pursue:
-    """Lets `redraw` work on the latest fit, once it has failed on every term of the best."""
-
-    redraw: Redraw
-
-    def run(self, search: Search) -> None:
-        self.redraw.pursue(search)

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 from ot_anneal._checks import Array
-from ot_anneal._local.descent import descend
-from ot_anneal._local.model import Model
-from ot_anneal._search.guesses import Guesses
-from ot_anneal._search.search import Search
+from ot_anneal._fit.gauss_newton import descend
+from ot_anneal._fit.guesses import Guesses
+from ot_anneal._fit.model import FitSearch
 
 
 @dataclass
@@ -16,7 +15,7 @@ class FirstGuesses:
 
     guesses: Guesses
 
-    def run(self, search: Search) -> None:
+    def run(self, search: FitSearch) -> None:
         search.objective.values(self.guesses.start[None])
         search.objective.values(self.guesses.draw(search, 3 * search.space.d))
 
@@ -27,8 +26,8 @@ class DescendFrom:
 
     x: Array
 
-    def run(self, search: Search) -> None:
-        descend(search.objective, self.x[None])
+    def run(self, search: FitSearch) -> None:
+        descend(search.model, self.x[None])
 
 
 @dataclass
@@ -38,10 +37,10 @@ class Scatter:
     guesses: Guesses
     samples: int = 4
 
-    def run(self, search: Search) -> None:
-        others = max((~search.archive.fits.linear).sum(), 1)
+    def run(self, search: FitSearch) -> None:
+        others = max((~search.fits.linear).sum(), 1)
         x = self.guesses.draw(search, self.samples * others)
-        descend(search.objective, x[[Model(search.objective).costs(x).argmin()]])
+        descend(search.model, x[[search.model.costs(x).argmin()]])
 
 
 @dataclass
@@ -50,10 +49,10 @@ class FinishFits:
 
     most: int = 1
 
-    def run(self, search: Search) -> None:
-        archive, fits = search.archive, search.archive.fits
+    def run(self, search: FitSearch) -> None:
+        archive, fits = search.archive, search.fits
         if archive.best_energy < (1 - 1e-4) * (fits.ranked[0].cost if fits.ranked else math.inf):
-            descend(search.objective, archive.best_x[None], incumbents=[math.inf])
+            descend(search.model, archive.best_x[None], math.inf)
         for fit in fits.ranked[: self.most]:
             if not fit.converged and fit.cost <= fits.plausible():
-                descend(search.objective, fit.x[None], incumbents=[math.inf])
+                descend(search.model, fit.x[None], math.inf)

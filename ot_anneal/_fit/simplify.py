@@ -8,10 +8,9 @@ import numpy as np
 from numpy.linalg import norm
 
 from ot_anneal._checks import Array
-from ot_anneal._core.fits import Fit, tie_with
-from ot_anneal._local.descent import descend
-from ot_anneal._local.model import Model
-from ot_anneal._search.search import Search
+from ot_anneal._fit.fits import Fit, tie_with
+from ot_anneal._fit.gauss_newton import descend
+from ot_anneal._fit.model import FitSearch
 
 # A scan takes steps that change the residuals by this share of all that the parameter can.
 _STRIDE = 0.5
@@ -29,8 +28,8 @@ class Simplify:
 
     anchor: Array
 
-    def run(self, search: Search) -> None:
-        fits = search.archive.fits
+    def run(self, search: FitSearch) -> None:
+        fits = search.fits
         if not fits.ranked:
             return
         for j in (~fits.linear).nonzero()[0].tolist():
@@ -38,9 +37,9 @@ class Simplify:
         for term in fits.terms:
             self._flip(search, fits.plainest(self.anchor), term.nonzero()[0].tolist())
 
-    def _fold(self, search: Search, fit: Fit, j: int) -> None:
+    def _fold(self, search: FitSearch, fit: Fit, j: int) -> None:
         """Scan outwards from the anchor for a value of one parameter that does as well."""
-        model, anchor = Model(search.objective), self.anchor[j]
+        model, anchor = search.model, self.anchor[j]
 
         def changes(values: Array) -> Array:
             x = np.tile(fit.x, (len(values), 1))
@@ -61,12 +60,12 @@ class Simplify:
             gaps = np.fmin(norm(changes(values), axis=1), np.inf)
             if gaps.min() < 0.7 * _STRIDE * reach:
                 x = np.where(np.arange(len(fit.x)) == j, values[gaps.argmin()], fit.x)
-                descend(search.objective, search.space.clip(x)[None], incumbents=[math.inf])
+                descend(search.model, search.space.clip(x)[None], math.inf)
                 return
 
-    def _flip(self, search: Search, fit: Fit, term: list[int]) -> None:
+    def _flip(self, search: FitSearch, fit: Fit, term: list[int]) -> None:
         """Negate parameters of a term, or turn one by π or 2π, and keep what changes nothing."""
-        model, fits = Model(search.objective), search.archive.fits
+        model, fits = search.model, search.fits
         if ((fit.x < 0) == (self.anchor < 0))[term].all():
             return
         shapes = [j for j in term if not fits.linear[j]]

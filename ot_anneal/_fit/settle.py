@@ -1,13 +1,14 @@
 """End the search for a fit, once it has long brought nothing better."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ot_anneal._core.fits import Fits, tie_with
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._search.search import Phase, Search
+from ot_anneal._fit.fits import Fits, tie_with
+from ot_anneal._fit.model import FitSearch
 
 # A gain of less than this share of the cost does not renew the patience.
 _GAIN = 1e-3
@@ -26,15 +27,15 @@ class StopIfSettled:
     It waits `doubt` times as long for a fit whose residuals do not look like noise.
     """
 
-    closing: Phase
+    closing: Callable[[], None]
     patience: float
     doubt: float = 4.0
 
     def __post_init__(self) -> None:
         self._mark, self._since = math.inf, 0
 
-    def run(self, search: Search) -> None:
-        fits, used = search.archive.fits, search.budget.used
+    def run(self, search: FitSearch) -> None:
+        fits, used = search.fits, search.budget.used
         if not fits.ranked:
             if used >= self.patience:
                 raise Stop(Status.FINISHED)
@@ -49,7 +50,7 @@ class StopIfSettled:
         unanimous = len(fits.ranked) == 1 and (best.effects > 0).all()
         enough = 1 if fits.linear.all() else _UNANIMOUS
         if used - self._since >= patience or (unanimous and len(fits.landings) >= enough):
-            self.closing.run(search)
+            self.closing()
             raise Stop(Status.AGREED)
 
 
