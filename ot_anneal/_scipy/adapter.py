@@ -13,9 +13,9 @@ from ot_anneal._core.status import Status, Stop
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.screening import Screened, Screening
-from ot_anneal._search.recipes import Recipe, composed
+from ot_anneal._search.phases.derivatives import derivatives
 from ot_anneal._search.run import Run
-from ot_anneal._search.search import Search
+from ot_anneal._search.search import Recipe, Search
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
@@ -32,9 +32,9 @@ def settings_for(space: Space, limit: float, spend: bool, **parameters: Any) -> 
     return replace(Settings.of(annealer, space), spend=spend)
 
 
-def before_local_method(limit: float) -> float:
-    """Return how much of `limit` the search may spend, if the user's method is to follow."""
-    return limit if limit == math.inf else math.ceil(limit * (1 - _FOR_LOCAL_METHOD))
+def for_local_method(limit: float) -> int:
+    """Return how much of `limit` to keep for the user's method."""
+    return 0 if limit == math.inf else int(limit * _FOR_LOCAL_METHOD)
 
 
 class Adapter:
@@ -47,6 +47,8 @@ class Adapter:
     ----------
     reason : str or None
         Why `halt` ended the search, if it did.
+    derivatives : list of ndarray
+        The gradient and the Hessian, as far as `differentiate` has measured them.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Adapter:
     ) -> None:
         self.functions, self.space = functions, space
         self.reason: str | None = None
+        self.derivatives: list[Array] = []
         self._screening: Screening | None = None
         strict = arguments.keeps_feasible(constraints)
         if functions.constraints is not None and (screens or strict):
@@ -68,9 +71,7 @@ class Adapter:
         ):
             # These need the run's own evaluator, whose count includes the points that are skipped.
             functions, screening = screening.functions, None
-        self._run = run = Run(
-            functions, space, settings, recipe=composed(recipe), watchers=watchers, **more
-        )
+        self._run = run = Run(functions, space, settings, recipe=recipe, watchers=watchers, **more)
         if screening is None:
             run.solve()
         else:
@@ -107,6 +108,9 @@ class Adapter:
 
     def best_x(self) -> Array:
         return self.space.embed(self.search.archive.best_x).copy()
+
+    def differentiate(self, order: int, search: Search) -> None:
+        self.derivatives = derivatives(search, order)
 
     def whole(self, derivative: Array) -> Array:
         """Put zeros for the pinned and the integer variables into a gradient or a matrix."""

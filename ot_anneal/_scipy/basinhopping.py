@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,7 @@ from ot_anneal import _checks
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, settings_for
 from ot_anneal._search.phases.walk import Kick, Quench, Walk, WalkBeside
-from ot_anneal._search.recipes import choose_recipe
-from ot_anneal._search.search import Phase
-from ot_anneal._search.settings import Settings
-from ot_anneal._search.traits import Traits
+from ot_anneal._search.recipe import default_search
 from ot_anneal._space.space import Space
 
 _DEFAULT_NITER = 100
@@ -127,9 +123,7 @@ def basinhopping(
     if take_step is not None:
         walk.finish()
 
-    def recipe(problem: Traits, settings: Settings) -> Phase:
-        return WalkBeside(walk, partial(choose_recipe, problem, settings), _DEFAULT_NITER)
-
+    recipe = WalkBeside(walk, default_search, rests_until=_DEFAULT_NITER)
     nfev = njev = 0
     polish = (keywords.get("options") or {}).get("maxiter") != 0
     jac, args, constraints = (

@@ -17,17 +17,11 @@ from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, Stall, settings_for
 from ot_anneal._scipy.generations import CONVERGED, Generations
 from ot_anneal._scipy.shapes import OneValueEach
-from ot_anneal._search.compose import AtMost, Filled, Sequence
-from ot_anneal._search.phases.anneal import Anneal
-from ot_anneal._search.phases.derivatives import Derivatives
-from ot_anneal._search.phases.descend import DescendFromBest
-from ot_anneal._search.phases.finish import Finally, Limited
+from ot_anneal._search.frame import Frame
+from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import inside
-from ot_anneal._search.phases.sample import Sample
-from ot_anneal._search.recipes import choose_recipe
-from ot_anneal._search.search import Phase, Search
-from ot_anneal._search.settings import Settings
-from ot_anneal._search.traits import Traits
+from ot_anneal._search.phases.sample import evaluate_sample
+from ot_anneal._search.search import Search
 from ot_anneal._space.constraints import read_constraints, violations
 from ot_anneal._space.space import Space
 
@@ -166,26 +160,26 @@ def differential_evolution(
     # A small `popsize` does not make the annealer any quicker to find a deeper well.
     stall = Stall(wait * max(size, _DEFAULT_POPSIZE * space.d), tol, atol)
     generations = Generations(adapter, size, maxiter, stall, wait * size, strategy, callback, disp)
-    derivatives = Derivatives(second_order=False)
     may_polish = not space.integer.all()
 
-    def first_generation(search: Search) -> Array:
-        return space.sample(search.rng, size) if rows is None else space.free_part(rows)
+    def first_generation(search: Search) -> None:
+        points = space.sample(search.rng, size) if rows is None else space.free_part(rows)
+        evaluate_sample(search, points)
 
-    def recipe(problem: Traits, settings: Settings) -> Phase:
-        search = choose_recipe(problem, settings)
-        if settings.width > 1 and space.d:
-            first = AtMost(_ANNEALED_FIRST * size, Anneal())
-            search = Filled(Sequence(first, search), lambda: Anneal(shown=False))
-        search = Limited((maxiter + 1) * size, Sequence(Sample(first_generation), search))
+    def close(search: Search) -> None:
+        generations.end(search)
         # As in SciPy, the last polish comes on top of the generations.
-        last = Sequence(DescendFromBest(), derivatives) if own_polish and may_polish else None
-        return Finally(search, Sequence(generations, last))
+        if own_polish and may_polish:
+            descend_from_best(search)
+            adapter.differentiate(1, search)
 
-    adapter.solve(settings, recipe, generations)
+    annealed_first = _ANNEALED_FIRST * size if updating == "deferred" else 0
+    longest = (maxiter + 1) * size
+    frame = Frame(first_generation, [close], longest=longest, annealed_first=annealed_first)
+    adapter.solve(settings, frame, generations)
     result = generations.state(generations.outcome())
-    if derivatives.gradient is not None:
-        result.jac = adapter.whole(derivatives.gradient)
+    if adapter.derivatives:
+        result.jac = adapter.whole(adapter.derivatives[0])
     by_user = callable(polish) and may_polish
     if not (by_user and _polish_with(polish, func, constraints, generations, result)):
         result.message = adapter.fault() or result.message

@@ -11,13 +11,9 @@ from ot_anneal import _checks
 from ot_anneal._core.status import Status
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, settings_for
-from ot_anneal._search.compose import AtMost, Sequence
-from ot_anneal._search.phases.descend import DescendFromBest
-from ot_anneal._search.phases.finish import Finally, RoundBest
-from ot_anneal._search.recipes import choose_recipe
-from ot_anneal._search.search import Phase
-from ot_anneal._search.settings import Settings
-from ot_anneal._search.traits import Traits
+from ot_anneal._search.frame import Frame
+from ot_anneal._search.phases.derivatives import round_best
+from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._space.space import Space
 
 # Evaluations for each variable: in one iteration, and in a run with no `maxfun`.
@@ -123,14 +119,11 @@ def direct(
             if callback:
                 adapter.user(callback, adapter.best_x())
 
-    def recipe(problem: Traits, settings: Settings) -> Phase:
-        search = Sequence(AtMost(length, choose_recipe(problem, settings)), DescendFromBest())
-        # SciPy's searches on a grid, so its users expect 0 and not 3e-11.
-        return Finally(search, RoundBest())
-
+    # SciPy's searches on a grid, so its users expect 0 and not 3e-11.
+    frame = Frame(longest=length, closing=[descend_from_best, round_best])
     limit, spend = max(1, min(maxfun, int(maxiter) * iteration)), length == math.inf
     settings = settings_for(space, limit, spend, target=target, random_state=arguments.FIXED_SEED)
-    found = adapter.solve(settings, recipe, lambda search: report(search.budget.nfev // iteration))
+    found = adapter.solve(settings, frame, lambda search: report(search.budget.nfev // iteration))
     report(math.ceil(found.nfev / iteration))
 
     status = {

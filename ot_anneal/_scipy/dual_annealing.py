@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,10 @@ from scipy.optimize import OptimizeResult
 from ot_anneal import _checks
 from ot_anneal._core.status import Status
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, NewBest, before_local_method, settings_for
-from ot_anneal._search.compose import When
-from ot_anneal._search.phases.finish import AtLeast, Finally, Limited
+from ot_anneal._scipy.adapter import Adapter, NewBest, for_local_method, settings_for
+from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.local_method import LocalMethod
-from ot_anneal._search.recipes import choose_recipe
-from ot_anneal._search.search import Phase
-from ot_anneal._search.settings import Settings
-from ot_anneal._search.traits import Traits
+from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
 
 _DEFAULT_MAXITER = 1000
@@ -114,12 +109,9 @@ def dual_annealing(
     )
     adapter = Adapter(functions, space, constraints)
 
-    def recipe(problem: Traits, _: Settings) -> Phase:
-        search = AtLeast(least, partial(choose_recipe, problem))
-        if method is None:
-            return search
-        closing = When(lambda _: not adapter.reason, method)
-        return Finally(Limited(before_local_method(budget), search), closing)
+    def close(search: Search) -> None:
+        if method and not adapter.reason:
+            method(search)
 
     def tell(value: float) -> None:
         context = int(adapter.in_local_search)
@@ -128,7 +120,10 @@ def dual_annealing(
 
     random_state = arguments.generator(rng, seed)
     settings = settings_for(space, budget, spend=False, polish=polish, random_state=random_state)
-    found = adapter.solve(settings, recipe, NewBest(tell))
+    frame = Frame(
+        closing=[close], reserve=for_local_method(budget) if method else 0, shortest=least
+    )
+    found = adapter.solve(settings, frame, NewBest(tell))
 
     if not adapter.search.archive.has_answer and functions.constraints is None:
         raise ValueError(adapter.fault())

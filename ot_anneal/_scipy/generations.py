@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import ranked
-from ot_anneal._core.status import Status, Stop
+from ot_anneal._core.status import Stop
 from ot_anneal._scipy.adapter import Adapter, Stall
 from ot_anneal._scipy.arguments import wants_result
 from ot_anneal._scipy.population import Population, spread_and_level
@@ -57,8 +57,8 @@ class Generations:
         if self.nit == self.maxiter:
             self.adapter.halt(MAXITER)
 
-    def run(self, search: Search) -> None:
-        """End the generations, as a phase before the last polish."""
+    def end(self, search: Search) -> None:
+        """End the generations, before the last polish."""
         self._ended = True
         self.population.add(search.observer.cloud)
         if not self.nit and self.maxiter:
@@ -68,7 +68,7 @@ class Generations:
     def outcome(self) -> str:
         """Return the message for how the generations ended."""
         adapter, search = self.adapter, self.adapter.search
-        if adapter.reason == MAXITER or adapter.status == Status.MAX_EVALS:
+        if adapter.reason == MAXITER or not self.maxiter:
             spread, level = spread_and_level(self.population.members(search)[1])
             narrow = spread <= self.stall.atol + self.stall.rtol * level
             # One cloud soon freezes, so a narrow population alone would be thin evidence.

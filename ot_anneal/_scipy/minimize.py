@@ -16,16 +16,13 @@ from ot_anneal._checks import Array
 from ot_anneal._core.known import read_known
 from ot_anneal._core.status import Status
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, before_local_method
-from ot_anneal._search.compose import AtMost, Sequence, When
-from ot_anneal._search.phases.derivatives import Derivatives
-from ot_anneal._search.phases.descend import DescendFromBest
-from ot_anneal._search.phases.finish import Finally, Leaving, Limited
+from ot_anneal._scipy.adapter import Adapter, for_local_method
+from ot_anneal._search.frame import Frame
+from ot_anneal._search.phases.derivatives import cost_of_derivatives
+from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import LocalMethod
-from ot_anneal._search.recipes import choose_recipe
-from ot_anneal._search.search import Phase
+from ot_anneal._search.search import Search
 from ot_anneal._search.settings import Settings
-from ot_anneal._search.traits import Traits
 from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
 
@@ -126,8 +123,8 @@ def minimize(
     settings = Settings.of(annealer, space)
     capped, budget = cap < settings.max_evals, min(cap, settings.max_evals)
     smooth = not (noisy or space.has_integers)
-    derivatives = _affordable_derivatives(space.d, functions.jac, budget) if smooth else None
-    reserve = derivatives.cost(space.d, functions.jac) if derivatives else 0
+    order = _affordable_order(space.d, functions.jac, budget) if smooth else 0
+    for_derivatives = cost_of_derivatives(order, space.d, functions.jac)
     asks_to_stop = arguments.local_callback(callback, method)
 
     def after_stage(state: OptimizeResult) -> None:
@@ -137,19 +134,21 @@ def minimize(
         if not adapter.reason and state.nit >= maxiter:
             adapter.halt("maxiter")
 
-    def recipe(problem: Traits, settings: Settings) -> Phase:
-        share = before_local_method(budget - reserve) if last else budget - reserve
-        descent = AtMost(maxiter * (2 * space.d + _LINE_SEARCH), DescendFromBest())
-        cut_short = When(
-            lambda _: bool(adapter.reason and settings.polish and space.d and not noisy), descent
-        )
-        descents = Leaving(reserve, Sequence(cut_short, last))
-        closing = When(lambda _: adapter.reason != "callback", Sequence(descents, derivatives))
-        return Finally(Limited(share, choose_recipe(problem, settings)), closing)
+    def close(search: Search) -> None:
+        if adapter.reason == "callback":
+            return
+        with search.budget.at_most(search.budget.room() - for_derivatives):
+            if adapter.reason and settings.polish and not noisy:
+                with search.budget.at_most(maxiter * (2 * space.d + _LINE_SEARCH)):
+                    descend_from_best(search)
+            if last:
+                last(search)
+        adapter.differentiate(order, search)
 
+    reserve = for_derivatives + (for_local_method(budget - for_derivatives) if last else 0)
     result = adapter.solve(
         replace(settings, max_evals=budget),
-        recipe,
+        Frame(closing=[close], reserve=reserve),
         noisy=bool(noisy),
         journal_path=journal,
         known=None if known is None else read_known(known, space),
@@ -166,28 +165,26 @@ def minimize(
             status = _SUCCESS
             result.message += " x is a local minimum; a higher limit may find a lower one."
     result.update(status=status, success=status == _SUCCESS, nit=min(result.nit, maxiter))
-    result.jac, result.hess_inv = _gradient_and_inverse(adapter, derivatives)
+    result.jac, result.hess_inv = _gradient_and_inverse(adapter)
     if disp:
         print(f"{result.message} Lowest value: {result.fun:g}, in {result.nfev} evaluations.")
     return result
 
 
-def _affordable_derivatives(d: int, jac: Any, budget: float) -> Derivatives | None:
+def _affordable_order(d: int, jac: Any, budget: float) -> int:
     most = min(_FOR_DERIVATIVES * budget, _MOST_FOR_DERIVATIVES)
     # A Hessian from gradients costs no values, but its memory grows as the square of d.
-    orders = [True, False] if d * d <= _MOST_FOR_DERIVATIVES else [False]
-    return next((one for one in map(Derivatives, orders) if one.cost(d, jac) <= most), None)
+    orders = range(3 if d * d <= _MOST_FOR_DERIVATIVES else 2)
+    return max(order for order in orders if cost_of_derivatives(order, d, jac) <= most)
 
 
-def _gradient_and_inverse(adapter: Adapter, measured: Derivatives | None) -> tuple[Array, Array]:
-    n = adapter.space.n_variables
-    gradient, inverse = np.full(n, np.nan), np.broadcast_to(np.nan, (n, n))
-    if measured and measured.gradient is not None:
-        gradient = adapter.whole(measured.gradient)
-    if measured and measured.hessian is not None:
+def _gradient_and_inverse(adapter: Adapter) -> tuple[Array, Array]:
+    n, measured = adapter.space.n_variables, adapter.derivatives
+    gradient = adapter.whole(measured[0]) if measured else np.full(n, np.nan)
+    if len(measured) > 1:
         with suppress(np.linalg.LinAlgError):
-            inverse = adapter.whole(np.linalg.inv(measured.hessian).astype(float))
-    return gradient, inverse
+            return gradient, adapter.whole(np.linalg.inv(measured[1]).astype(float))
+    return gradient, np.broadcast_to(np.nan, (n, n))
 
 
 def _take_seed(options: dict[str, Any]) -> Any:

@@ -3,7 +3,7 @@
 import logging
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice, product
 from typing import Any
 
@@ -14,17 +14,13 @@ from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import ranked
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, NewBest, before_local_method, settings_for
-from ot_anneal._search.compose import AtMost, Sequence
-from ot_anneal._search.phases.descend import DescendFromBest
-from ot_anneal._search.phases.finish import Finally, RoundBest, Until
+from ot_anneal._scipy.adapter import Adapter, NewBest, for_local_method, settings_for
+from ot_anneal._search.frame import Frame
+from ot_anneal._search.phases.derivatives import round_best
+from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import LocalMethod
-from ot_anneal._search.phases.sample import Sample
-from ot_anneal._search.phases.survey import Survey
-from ot_anneal._search.recipes import choose_recipe
-from ot_anneal._search.search import Phase, Search
-from ot_anneal._search.settings import Settings
-from ot_anneal._search.traits import Traits
+from ot_anneal._search.phases.sample import evaluate_sample, survey
+from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
 
 _SAMPLING_METHODS = ("simplicial", "halton", "sobol")
@@ -141,25 +137,21 @@ def shgo(
     # SciPy refines its complex in each iteration, so that later ones cost far more.
     planned = min(n_samples + corners + _ANNEALING * d * iterations**2, maxev)
 
-    def draw(search: Search) -> Array:
-        inner = _sample(adapter, sampling_method, n_samples)
-        return np.vstack([inner, *_corners(search.space, corners)])
+    sampled = np.empty(0)
 
-    sample = Sample(draw)
-    survey = Survey(
-        sample,
-        effort=max(n_samples / _DEFAULT_N, 1) ** 2,
+    def opening(search: Search) -> None:
+        nonlocal sampled
+        vertices = islice(product(*zip(space.lower, space.upper, strict=True)), corners)
+        points = np.vstack([_sample(adapter, sampling_method, n_samples), *vertices])
+        sample = evaluate_sample(search, points)
+        sampled, effort = sample.energies, max(n_samples / _DEFAULT_N, 1) ** 2
         # SciPy's default sample is little more than the corners. Its others lead to many descents.
-        every_minimum=not simplicial or iterations > 1,
-        until=min(maxev, _FOR_DESCENTS * limit),
-    )
+        every_minimum = not simplicial or iterations > 1
+        survey(search, sample, effort, every_minimum, until=min(maxev, _FOR_DESCENTS * limit))
 
-    def recipe(problem: Traits, settings: Settings) -> Phase:
-        search = Sequence(survey, Until(planned, choose_recipe(problem, settings)))
-        # SciPy's searches on a grid, so its users expect 0 and not 3e-11.
-        closing = Sequence(DescendFromBest(), method, RoundBest()) if space.d else Sequence()
-        return Finally(AtMost(before_local_method(limit) if method else limit, search), closing)
-
+    # SciPy's searches on a grid, so its users expect 0 and not 3e-11.
+    closing = [descend_from_best, *([method] if method else []), round_best] if space.d else []
+    frame = Frame(opening, closing, for_local_method(limit) if method else 0, longest=planned)
     tell_callback = arguments.local_callback(callback, keywords.get("method"))
     calls = nlfev = 0
 
@@ -186,12 +178,12 @@ def shgo(
         # SciPy's shgo silently drops what the method cannot use.
         warnings.filterwarnings("ignore", "Method .* (cannot handle|does not use)")
         warnings.filterwarnings("ignore", "Unknown solver options")
-        found = adapter.solve(settings, recipe, count_local, NewBest(tell))
+        found = adapter.solve(settings, frame, count_local, NewBest(tell))
 
     failure, tried = adapter.fault(), adapter.search.budget.nfev
     if not failure and f_min and found.fun < f_min - 2 * f_tol * abs(f_min):
         warnings.warn(f"shgo found {found.fun}, well below f_min={f_min}.", stacklevel=2)
-    if sample.cloud and n_samples > 1 and (sample.cloud.energies == found.fun).all():
+    if len(sampled) and n_samples > 1 and (sampled == found.fun).all():
         failure = failure or "No minimum was found, as func seems flat. Try a larger n."
     result = OptimizeResult(
         {name: found[name] for name in ("x", "xl", "funl", "nfev", "maxcv") if name in found},
@@ -233,7 +225,3 @@ def _sample(adapter: Adapter, sampling_method: Any, n: int) -> Array:
         raise ValueError(f"sampling_method{shape} must return finite numbers of that shape.")
     corner, sides = space.window(search.rng)
     return space.clip(corner + space.free_part(unit) * sides)
-
-
-def _corners(space: Space, n: int) -> Iterator[tuple[float, ...]]:
-    return islice(product(*zip(space.lower, space.upper, strict=True)), n)

@@ -16,9 +16,7 @@ from scipy.optimize import (
 
 import ot_anneal
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._search.compose import Sequence
-from ot_anneal._search.phases.derivatives import Derivatives
-from ot_anneal._search.phases.sample import Sample
+from ot_anneal._search.phases.derivatives import derivatives
 from ot_anneal._search.run import Run
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.space import Space
@@ -211,14 +209,18 @@ def test_a_callback_in_the_style_of_trust_constr(minimize):
 
 
 def test_the_gradient_in_many_variables_takes_no_square_of_memory():
-    d, derivatives = 3000, Derivatives(second_order=False)
+    d, found = 3000, []
     space = Space(np.zeros(d), None)
-    recipe = Sequence(Sample(lambda _: np.zeros((1, d))), derivatives)
+
+    def recipe(search):
+        search.objective.values(np.zeros((1, d)))
+        found.extend(derivatives(search, order=1))
+
     settings = Settings.of(ot_anneal.OTAnnealer(), space)
-    run = Run(Functions(bowl, None, (), False, None), space, settings, recipe=recipe.run)
+    run = Run(Functions(bowl, None, (), False, None), space, settings, recipe=recipe)
     tracemalloc.start()
     run.solve()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    np.testing.assert_allclose(derivatives.gradient, -0.6, rtol=1e-5)
+    np.testing.assert_allclose(found[0], -0.6, rtol=1e-5)
     assert peak < 8 * d * d

@@ -1,7 +1,4 @@
-"""Measure the gradient and the Hessian at the best point, for the result."""
-
-from dataclasses import dataclass
-from itertools import combinations
+"""Last touches to the best point, for the result: its derivatives, and round digits."""
 
 import numpy as np
 
@@ -18,88 +15,87 @@ _LEAST_SIZE, _LONGEST_STEP = 1e-3, 0.05
 _CLEAR = 1e-9
 # The axes that are probed in one batch, which keeps the memory linear in their number.
 _AXES_AT_ONCE = 256
+# The digits of a variable's range that rounding keeps.
+_DIGITS = 6
 
 
-@dataclass
-class Derivatives:
-    """Takes central differences in the continuous variables, moved inwards at a bound.
+def round_best(search: Search) -> None:
+    """Drop the digits of the best point that a descent cannot resolve, unless that is worse."""
+    archive, space = search.archive, search.space
+    places = _DIGITS - np.floor(np.log10(space.scale)).astype(int)
+    x = space.clip(np.array([*map(round, archive.best_x.tolist(), places.tolist())]) + 0.0)
+    if archive.has_answer and not np.array_equal(x, archive.best_x):
+        (energy,), (answer,) = search.objective.measure(x[None])
+        # The archive itself moves only to a point that is strictly lower.
+        if energy == archive.best_energy:
+            archive.best_x, archive.best_answer = x, answer
 
-    Attributes
-    ----------
-    second_order : bool
-        Whether to measure the Hessian too.
-    gradient, hessian : ndarray or None
-        Over the free continuous variables, once measured.
+
+def cost_of_derivatives(order: int, d: int, jac: object) -> int:
+    """Return the evaluations that `derivatives` takes in `d` variables, with this ``jac``."""
+    if jac is None:
+        return (order > 0) * (4 * d + 2) + (order > 1) * d * (d - 1)
+    return ((order > 0) + (order > 1) * 2 * d) * (jac is True)
+
+
+def derivatives(search: Search, order: int) -> list[Array]:
+    """Return the gradient and the Hessian in the continuous variables, up to this order.
+
+    They come from central differences, moved inwards at a bound.
     """
+    section = Section(search.objective, search.archive.best_x)
+    if not (order and search.archive.has_answer and section.space.d):
+        return []
+    x, scale = section.through[section.moving], section.space.scale
+    step = np.minimum(_STEP * np.maximum(np.abs(x), _LEAST_SIZE * scale), _LONGEST_STEP * scale)
+    with search.observer.showing("descent"):
+        return (_from_gradients if section.has_jac else _from_values)(section, x, step, order)
 
-    second_order: bool
 
-    def __post_init__(self) -> None:
-        self.gradient: Array | None = None
-        self.hessian: Array | None = None
+def _from_gradients(section: Section, x: Array, step: Array, order: int) -> list[Array]:
+    def gradients(points: Array) -> Array:
+        objective, whole = section.objective, section.whole(points)
+        paired = objective.functions.jac is True
+        answers = objective.measure(whole)[1] if paired else objective.probe("jac", whole)
+        return objective.space.free_part(np.array([a.jac for a in answers]))[:, section.moving]
 
-    def cost(self, d: int, jac: object) -> int:
-        """Return the evaluations that it takes in `d` variables, with this ``jac``."""
-        if jac is None:
-            return 4 * d + 2 + self.second_order * d * (d - 1)
-        return (1 + 2 * d * self.second_order) * (jac is True)
+    gradient = gradients(x[None])[0]
+    if order == 1:
+        return [gradient]
+    up, down = (section.space.clip(x + np.diag(side)) for side in (step, -step))
+    rows = (gradients(up) - gradients(down)) / np.diag(up - down)[:, None]
+    return [gradient, (rows + rows.T) / 2]
 
-    def run(self, search: Search) -> None:
-        section = Section(search.objective, search.archive.best_x)
-        if not (search.archive.has_answer and section.space.d):
-            return
-        x, scale = section.through[section.moving], section.space.scale
-        step = _STEP * np.maximum(np.abs(x), _LEAST_SIZE * scale)
-        step = np.minimum(step, _LONGEST_STEP * scale)
-        with search.observer.showing("descent"):
-            measure = self._from_gradients if section.has_jac else self._from_values
-            measure(section, x, step)
 
-    def _from_gradients(self, section: Section, x: Array, step: Array) -> None:
-        def gradients(points: Array) -> Array:
-            objective, whole = section.objective, section.whole(points)
-            paired = objective.functions.jac is True
-            answers = objective.measure(whole)[1] if paired else objective.probe("jac", whole)
-            return objective.space.free_part(np.array([a.jac for a in answers]))[:, section.moving]
+def _from_values(section: Section, x: Array, step: Array, order: int) -> list[Array]:
+    space = section.space
 
-        self.gradient = gradients(x[None])[0]
-        if self.second_order:
-            up, down = (section.space.clip(x + np.diag(side)) for side in (step, -step))
-            rows = (gradients(up) - gradients(down)) / np.diag(up - down)[:, None]
-            self.hessian = (rows + rows.T) / 2
+    def values(points: Array) -> Array:
+        return np.array([value_of(answer) for answer in section.measure(points)[1]])
 
-    def _from_values(self, section: Section, x: Array, step: Array) -> None:
-        space = section.space
+    def shifted(centre: Array, step: Array, first: int) -> Array:
+        rows = min(_AXES_AT_ONCE, space.d - first)
+        return values(centre + np.eye(rows, space.d, first) * step)
 
-        def values(points: Array) -> Array:
-            return np.array([value_of(answer) for answer in section.measure(points)[1]])
+    def along_axes(step: Array) -> tuple[Array, float, Array, Array]:
+        centre = x.clip(space.lower + step, space.upper - step)
+        level = values(centre[None])[0]
+        up, down = (
+            np.concatenate([shifted(centre, side, k) for k in range(0, space.d, _AXES_AT_ONCE)])
+            - level
+            for side in (step, -step)
+        )
+        return centre, level, up - down, up + down
 
-        def shifted(centre: Array, step: Array, first: int) -> Array:
-            rows = min(_AXES_AT_ONCE, space.d - first)
-            return values(centre + np.eye(rows, space.d, first) * step)
-
-        def along_axes(step: Array) -> tuple[Array, float, Array, Array]:
-            centre = x.clip(space.lower + step, space.upper - step)
-            level = values(centre[None])[0]
-            up, down = (
-                np.concatenate([shifted(centre, side, k) for k in range(0, space.d, _AXES_AT_ONCE)])
-                - level
-                for side in (step, -step)
-            )
-            return centre, level, up - down, up + down
-
-        _, level, _, second = along_axes(step)
-        growth = np.sqrt(np.fmax(_CLEAR * abs(level) / np.abs(second), 1.0))
-        step = np.minimum(step * growth, _LONGEST_STEP * space.scale)
-        centre, level, first, second = along_axes(step)
-        self.gradient = first / (2 * step) + second / step**2 * (x - centre)
-        if not self.second_order:
-            return
-        hessian = np.diag(second)
-        if space.d > 1:
-            i, j = np.transpose(list(combinations(range(space.d), 2)))
-            diagonals = np.diag(step)[i] + np.diag(step)[j]
-            both = values(centre + diagonals) + values(centre - diagonals) - 2 * level
-            hessian[i, j] = hessian[j, i] = (both - second[i] - second[j]) / 2
-        self.hessian = hessian / np.outer(step, step)
-        self.gradient = first / (2 * step) + self.hessian @ (x - centre)
+    _, level, _, second = along_axes(step)
+    growth = np.sqrt(np.fmax(_CLEAR * abs(level) / np.abs(second), 1.0))
+    step = np.minimum(step * growth, _LONGEST_STEP * space.scale)
+    centre, level, first, second = along_axes(step)
+    if order == 1:
+        return [first / (2 * step) + second / step**2 * (x - centre)]
+    hessian, (i, j) = np.diag(second), np.triu_indices(space.d, 1)
+    diagonals = np.diag(step)[i] + np.diag(step)[j]
+    both = values(centre + diagonals) + values(centre - diagonals) - 2 * level
+    hessian[i, j] = hessian[j, i] = (both - second[i] - second[j]) / 2
+    hessian /= np.outer(step, step)
+    return [first / (2 * step) + hessian @ (x - centre), hessian]

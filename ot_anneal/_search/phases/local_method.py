@@ -45,7 +45,7 @@ class LocalMethod:
                     f"method={method!r} is not a method of scipy.optimize.minimize."
                 ) from None
 
-    def run(self, search: Search) -> None:
+    def __call__(self, search: Search) -> None:
         objective, space, start = search.objective, search.space, search.archive.best_x
         if not (space.d and search.archive.has_answer):
             return

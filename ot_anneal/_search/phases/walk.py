@@ -13,9 +13,9 @@ from scipy.optimize import OptimizeResult
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import ranked
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._search.phases.descend import DescendFromBest
+from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import inside
-from ot_anneal._search.search import Phase, Search
+from ot_anneal._search.search import Recipe, Search
 
 # The fewest evaluations for each variable that the search beside a walk is planned for.
 _SHORTEST_PLAN = 250
@@ -175,17 +175,17 @@ class WalkBeside:
 
     Attributes
     ----------
-    build : callable
-        Makes the search.
+    recipe : callable
+        The search.
     rests_until : int
         Once restarts agree, the walk goes on alone, up to this hop.
     """
 
     walk: Walk
-    build: Callable[[], Phase]
+    recipe: Recipe
     rests_until: int
 
-    def run(self, search: Search) -> None:
+    def __call__(self, search: Search) -> None:
         walk, watchers = self.walk, search.objective.accounts.watchers
         self._search, self._head_start = search, walk.quench.nfev
         self._offered, self._just_offered = math.inf, False
@@ -194,12 +194,12 @@ class WalkBeside:
             while search.space.d:
                 to_come = walk.quench.nfev * (walk.niter - walk.nit) / (walk.nit + 1)
                 with search.budget.at_most(max(to_come, _SHORTEST_PLAN * search.space.d)):
-                    self.build().run(search)
+                    self.recipe(search)
         watchers.remove(self._keep_pace)
         if not walk.ending and search.archive.has_answer:
             with suppress(Stop):
                 if search.settings.polish:
-                    DescendFromBest().run(search)
+                    descend_from_best(search)
             if self._has_news():
                 self._hop(offers=True)
         last = self.rests_until if walk.nit < self.rests_until else math.inf
