@@ -15,6 +15,8 @@ from ot_anneal.stage import Cloud
 
 # How many of the first values show what luck alone reaches, at the least.
 _FIRST_VALUES = 8
+# A descent that a constraint holds back ends within this share of the row's usual size.
+_AT_EDGE = 1e-5
 # More known points than the largest cloud holds would be of no use.
 _MOST_KNOWN = 256
 
@@ -63,6 +65,7 @@ class Archive:
         self.landscape = Landscape()
         self._first_values: list[float] = []
         self._ordinary: float | None = None
+        self._row_sizes: Array | float = 0.0
 
     @property
     def best(self) -> Cloud:
@@ -83,6 +86,13 @@ class Archive:
         """Whether the best point is feasible and has a value."""
         return self.best_energy < self.ceiling
 
+    @property
+    def is_at_constraint(self) -> bool:
+        """Whether the best point violates a constraint, or lies on the edge of one."""
+        if (ineq := getattr(self.best_answer, "ineq", None)) is None:
+            return False
+        return bool(len(self.best_answer.eq) or not (ineq < -_AT_EDGE * self._row_sizes).all())
+
     def enter(self, points: Array, answers: list[Any]) -> Array:
         """Keep the best of these evaluations; return their energies."""
         energies = energies_of(answers)
@@ -95,6 +105,9 @@ class Archive:
             finite = [value for value in self._first_values if math.isfinite(value)]
             # A low quantile, as a few huge values would swamp a mean.
             self._ordinary = float(np.quantile(finite, 0.25)) if finite else None
+            if self.ceiling < math.inf:
+                rows = np.median(np.abs([answer.ineq for answer in answers]), axis=0)
+                self._row_sizes = np.fmax(self._row_sizes, np.where(rows < np.inf, rows, 0.0))
         return energies
 
     def offer(self, points: Cloud) -> None:
@@ -118,7 +131,7 @@ class Archive:
         """Return the highest energy that counts as equal to the best."""
         best, depth = self.best_energy, self.depth()
         # Much of the depth may be a far wall, and much of the energy a constant offset.
-        if self.ceiling < math.inf:
+        if self.is_at_constraint:
             # The tolerance of equalities and the way back inside blur the last digits.
             return best + min(1e-6 * abs(best) + 1e-9 * depth, 1e-4 * depth)
         return best + min(max(1e-9 * abs(best), 1e-12 * depth), 1e-6 * depth)

@@ -1,11 +1,231 @@
 """What the default search does, in what order and on what share of the budget."""
 
-from ot_anneal._search.named_recipe import with_labels
-from ot_anneal._search.recipes import choose_recipe
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+
+from ot_anneal._search.cooling import is_adaptive
+from ot_anneal._search.phases.agree import stop_if_agreed
+from ot_anneal._search.phases.anneal import Anneal, filling
+from ot_anneal._search.phases.collect import collect_ties
+from ot_anneal._search.phases.descend import (
+    conclude,
+    descend_from_best,
+    descend_from_guess,
+    polish,
+)
+from ot_anneal._search.phases.explore import Explore
+from ot_anneal._search.phases.hop import Hop
+from ot_anneal._search.phases.model import follow_model
+from ot_anneal._search.phases.probe import probe
+from ot_anneal._search.phases.race import Measure, Race
+from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
-from ot_anneal._search.traits import Traits
+from ot_anneal._search.tuning import Allowance, Tuning
+
+TUNING = Tuning()
 
 
-def default_search(search: Search) -> None:
-    build = with_labels if search.space.unordered.any() else choose_recipe
-    build(Traits.of(search.objective), search.settings).run(search)
+def default_search(search: Search, tuning: Tuning = TUNING) -> None:
+    """Search until a stop rule is met, or the one run of ``restarts=False`` is over."""
+    settings, d = search.settings, search.space.d
+    if not d:
+        search.objective.values(search.space.sample(search.rng, 1))
+        return
+    cap = max(tuning.cap_per_variable * d, tuning.cap_per_particle * (settings.n_particles or 0))
+    # A fixed schedule is followed to its end once, whatever that costs.
+    with search.budget.capped(cap, deferred=not is_adaptive(settings.schedule)):
+        if search.objective.noisy:
+            _search_under_noise(search)
+        elif settings.restarts:
+            _Restarts(search, tuning).run()
+        else:
+            _anneal_once(search, _polish_share, partial(_polish_basins, search, tuning))
+
+
+class _Restarts:
+    """Looks at the landscape and tries the cheap local searches; then anneals, in rounds.
+
+    Each `with` block lends its phases a part of the budget, and is left when that is spent.
+    """
+
+    def __init__(self, search: Search, tuning: Tuning) -> None:
+        self.search, self.tuning = search, tuning
+        # These go on where they left off, from one turn to the next.
+        self.gaussian, self.hop = Anneal(), Hop()
+        self.sweep, self.explore = Sweep(), Explore()
+
+    def run(self) -> None:
+        search, settings, tuning = self.search, self.search.settings, self.tuning
+        has_idle_workers = settings.width > 1 and (settings.polish or settings.asynchronous)
+        with filling(search) if has_idle_workers else nullcontext():
+            with search.planned():
+                _open_with_model(search)
+            # The first cloud shows how many evaluations a time limit will buy.
+            self.gaussian.run(search, stages=0)
+            with search.planned():
+                self._open()
+            limited = settings.spend and min(settings.max_evals, settings.max_time) < math.inf
+            longest = search.space.d * (tuning.long_round if limited else tuning.short_round)
+            while True:
+                # A fixed schedule gives its runs a length of their own.
+                with search.planned(longest if is_adaptive(settings.schedule) else math.inf) as n:
+                    with search.budget.keep(_polish_share(search, n)):
+                        self._round()
+                    if settings.polish:
+                        polish(search)
+                longest *= tuning.growth
+
+    def _open(self) -> None:
+        search, tuning, archive = self.search, self.tuning, self.search.archive
+        probe(search)
+        self.gaussian.run(search, stages=_stages_before_descent(search))
+        if not search.settings.polish:
+            return
+        descend_from_guess(search)
+        if search.space.is_vast:
+            # A sample of such a box says little, and new starts are drawn from every decade.
+            self._hop_for(30)
+        self._lend(tuning.first_descent, descend_from_best)
+        self._lend(tuning.first_sweep, self.sweep.run, unless=archive.landscape.separable)
+        self._lend(tuning.first_hops, lambda _: self._hop_for(math.inf))
+        if self._is_worth_hopping():
+            self._hop_for(self._head_start(), stops=True)
+        self._lend(tuning.first_ties, collect_ties, unless=archive.landscape.separable)
+
+    def _round(self) -> None:
+        search, tuning = self.search, self.tuning
+        if not is_adaptive(search.settings.schedule) and not self.gaussian.has_finished:
+            self.gaussian.run(search)
+        self._lend(tuning.gaussian_clouds, self._gaussian_clouds)
+        if search.settings.polish:
+            self.explore.run_ahead(search)
+        with search.budget.share(tuning.evolution if search.settings.polish else 1):
+            Anneal(sized=True).run(search)
+        self._after_cloud()
+        self._gaussian_clouds(search)
+
+    def _gaussian_clouds(self, search: Search) -> None:
+        while True:
+            self.gaussian.run(search)
+            self._after_cloud()
+
+    def _after_cloud(self) -> None:
+        search = self.search
+        conclude(search)
+        if search.settings.polish:
+            self.sweep.run(search)
+            collect_ties(search)
+        stop_if_agreed(search, self.tuning.polished)
+        if search.settings.polish:
+            self._hop_for(self.tuning.hops_after_cloud + 2 * self._head_start())
+            descend_from_best(search)
+            self.sweep.run(search)
+            self.explore.run(search)
+
+    def _hop_for(self, per_variable: float, stops: bool = False) -> None:
+        """Hop until so many evaluations are spent, and let the last descent finish."""
+        search = self.search
+        end = search.budget.used + per_variable * search.space.d
+        while search.budget.used < end:
+            self.hop.run(search)
+            if stops:
+                stop_if_agreed(search, self.tuning.polished)
+
+    def _head_start(self) -> float:
+        search, landscape = self.search, self.search.archive.landscape
+        if search.objective.has_jac:
+            return self.tuning.hops_with_gradient * (landscape.smooth + landscape.wells)
+        return self.tuning.hops_at_constraint * search.archive.is_at_constraint
+
+    def _is_worth_hopping(self) -> bool:
+        """At a constraint, descents from new starts are also the witnesses of an agreement."""
+        search = self.search
+        needs_witnesses = search.archive.is_at_constraint and not search.settings.spend
+        several = len(search.archive.minima.ranked()) > 1
+        return bool(search.budget.decide("hop", needs_witnesses)) or several
+
+    def _lend(
+        self, allowance: Allowance, phase: Callable[[Search], None], unless: bool = False
+    ) -> None:
+        evaluations = math.inf if unless else allowance.evaluations(self.search)
+        if evaluations > 0:
+            with self.search.budget.at_most(evaluations):
+                phase(self.search)
+
+
+def _open_with_model(search: Search) -> None:
+    """Let a surrogate pick the points of a small budget, and descend early, which is precise."""
+    settings, budget = search.settings, search.budget
+    small = settings.spend and (settings.n_particles or 8) < budget.left < 500
+    if not (budget.decide("small", small) and search.space.d <= 30 and search.space.boxed.all()):
+        return
+    fading = min(1, (500 - budget.left) / 300)
+    with budget.at_most(max(settings.n_particles or 8, 0.3 * min(budget.left, 200) * fading)):
+        follow_model(search)
+    for share in (0.6, 1.0):
+        if settings.polish:
+            descend_from_guess(search)
+            descend_from_best(search)
+        if (evaluations := share * min(budget.left, 200 - budget.used)) > 0:
+            with budget.at_most(evaluations):
+                follow_model(search)
+    if not settings.polish:
+        conclude(search, basins=10)
+
+
+def _anneal_once(
+    search: Search, reserve: Callable[[Search, float], float], close: Callable[[], None]
+) -> None:
+    """Anneal once and then `close`, which keeps its reserve if a limit cuts the run short."""
+    anneal = Anneal()
+    anneal.run(search, stages=0)
+    with search.planned() as evaluations:
+        with search.budget.keep(reserve(search, evaluations)):
+            anneal.run(search)
+        close()
+    if not anneal.has_finished:
+        anneal.run(search)
+        close()
+
+
+def _polish_basins(search: Search, tuning: Tuning) -> None:
+    conclude(search, basins=tuning.polished)
+    if search.settings.polish:
+        polish(search, tuning.polished)
+
+
+def _search_under_noise(search: Search) -> None:
+    """Anneal without descents, as differences mean nothing under noise, and race the leaders."""
+    anneal, race = Anneal(), Race()
+    if not search.settings.restarts:
+        _anneal_once(search, _race_share, partial(race.run, search))
+        return
+    anneal.run(search, stages=0)
+    while True:
+        with search.planned() as evaluations:
+            with search.budget.keep(_race_share(search, evaluations)):
+                while True:
+                    anneal.run(search)
+                    race.run(search)
+            race.run(search)
+            while True:
+                Measure().run(search)
+
+
+def _stages_before_descent(search: Search) -> int:
+    """A descent by differences costs enough to be worth up to three stages for a better start."""
+    most = 1 + 2 * search.archive.landscape.smooth
+    return math.ceil(min(round(most), search.budget.left / (40 * search.space.d)))
+
+
+def _polish_share(search: Search, evaluations: float) -> float:
+    """About ten gradients by differences, or thirty rounds of the workers."""
+    share = 10 * max(search.space.d, 3 * search.settings.width) / evaluations
+    return min(0.3, max(0.02, share)) if search.settings.polish else 0.0
+
+
+def _race_share(search: Search, evaluations: float) -> float:
+    """A tenth, and all of what is too little for another annealing run."""
+    return min(1.0, 0.1 + 12 / evaluations)

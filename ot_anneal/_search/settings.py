@@ -95,12 +95,6 @@ class Settings:
         check_schedule(settings.schedule, settings.n_stages)
         return settings
 
-    @property
-    def leaves_method_open(self) -> bool:
-        """Whether the dynamics and the schedule are the default kinds, with no set length."""
-        usual = type(self.dynamics) is AdaptiveDiffusion and type(self.schedule) is Adaptive
-        return usual and self.n_stages is None
-
 
 def _count_pending(max_pending: Any, workers: Any) -> int | None:
     if not isinstance(max_pending, str):

@@ -8,8 +8,6 @@ from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._search.doubts import doubts
-from ot_anneal._search.phases.agree import StopIfAgreed
-from ot_anneal._search.phases.descend import Polish
 from ot_anneal._space.space import Space
 from tests.helpers import annealer, bowl, bumpy
 
@@ -26,9 +24,8 @@ def searched(wells, outcomes):
 
 @pytest.mark.parametrize(("wells", "needed"), [(1, 1), (2, 2), (5, 3)])
 def test_more_minima_call_for_more_witnesses(wells, needed):
-    rule = StopIfAgreed(Polish())
-    assert rule._agreed(searched(wells, [0.0] * needed))
-    assert not rule._agreed(searched(wells, [0.0] * (needed - 1)))
+    assert _agreed(searched(wells, [0.0] * needed), polishes=True)
+    assert not _agreed(searched(wells, [0.0] * (needed - 1)), polishes=True)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._search.compose import Amount, count
 from ot_anneal._search.cooling import new_cooling
 from ot_anneal._search.loop import Annealing
 from ot_anneal._search.search import Search
@@ -76,9 +75,9 @@ class Anneal:
             archive.minima,
             search.budget.left if self.sized else math.inf,
         )
-        # A cloud that keeps what it learns begins with the best point too. Under constraints it
+        # A cloud that keeps what it learns begins with the best point too. At a constraint it
         # would only wander from there, within the tolerance of the equalities.
-        seeds = self.sized and not search.objective.constrained
+        seeds = self.sized and not archive.is_at_constraint
         seeded = archive.best_energy if seeds else math.inf
         if seeded < math.inf:
             archive.offer(archive.best)
@@ -120,14 +119,3 @@ def filling(search: Search) -> AbstractContextManager[None]:
             anneal.run(search)
 
     return search.objective.dispatcher.filling(lambda: anneal_for_ever)
-
-
-@dataclass
-class FirstStages:
-    """Begins an annealing run, and leaves the rest of it to the next turn of `anneal`."""
-
-    stages: Amount
-    anneal: Anneal
-
-    def run(self, search: Search) -> None:
-        self.anneal.run(search, count(self.stages, search))

@@ -1,7 +1,5 @@
 """Find the other minima that are as low as the best, once there are two."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -16,39 +14,25 @@ from ot_anneal._space.space import Space
 _DRAWN, _KEPT = 100, 8
 # Beyond this distance, as a share of the scale, a guess is not a known minimum.
 _NEW = 1e-3
+# Evaluations for each variable: after the last find, and in a turn. A ring has no end of minima.
+_PATIENCE, _LONGEST = 300, 2000
 
 
-@dataclass
-class Collect:
-    """Guesses by symmetry and descends outside the known basins, while that finds equal minima.
-
-    Attributes
-    ----------
-    patience, longest : float
-        Evaluations for each variable: after the last find, and in a turn. A ring of minima has no
-        end of them.
-    by_symmetry : bool
-        Whether to guess.
-    """
-
-    patience: float = 300
-    longest: float = 2000
-    by_symmetry: bool = True
-
-    def run(self, search: Search) -> None:
-        archive, budget, d = search.archive, search.budget, search.space.d
-        starts, latest = Starts(search.objective, search.rng), budget.used + self.longest * d
-        last_find, found = budget.used, True
-        with search.observer.showing("hopping"):
-            while (ties := archive.count_ties()) > 1:
-                if budget.used > min(last_find + self.patience * d, latest):
-                    break
-                if found and self.by_symmetry:
-                    try_images(search)
-                if archive.count_ties() == ties:
-                    descend(search.objective, *starts.next_waiting())
-                if found := archive.count_ties() > ties:
-                    last_find = budget.used
+def collect_ties(search: Search) -> None:
+    """Guess by symmetry and descend outside the known basins, while that finds equal minima."""
+    archive, budget, d = search.archive, search.budget, search.space.d
+    starts, latest = Starts(search.objective, search.rng), budget.used + _LONGEST * d
+    last_find, found = budget.used, True
+    with search.observer.showing("hopping"):
+        while (ties := archive.count_ties()) > 1:
+            if budget.used > min(last_find + _PATIENCE * d, latest):
+                break
+            if found:
+                try_images(search)
+            if archive.count_ties() == ties:
+                descend(search.objective, *starts.next_waiting())
+            if found := archive.count_ties() > ties:
+                last_find = budget.used
 
 
 def try_images(search: Search) -> None:

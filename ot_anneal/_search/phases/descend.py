@@ -1,7 +1,6 @@
 """Descents from the points that other phases have found."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -16,88 +15,62 @@ from ot_anneal.stage import Cloud
 _MOST_PARTICLES = 500
 
 
-class DescendFromGuess:
-    """Follows the user's `x0` to the bottom of its basin, however low other points are."""
-
-    def run(self, search: Search) -> None:
-        guess, search.archive.guess = search.archive.guess, None
-        if guess is not None:
-            with search.observer.showing("descent"):
-                descend(search.objective, *guess, incumbents=[math.inf])
-
-
-class DescendFromBest:
-    """Polishes the best point, unless it is a polished minimum already."""
-
-    def run(self, search: Search) -> None:
-        archive, space = search.archive, search.space
-        with search.observer.showing("descent"):
-            while archive.best_answer is not None and not archive.minima.is_polished(
-                archive.best_x
-            ):
-                space.follow(start := archive.best_x)
-                descend(search.objective, *archive.best)
-                if not space.outgrown(start, archive.best_x):
-                    break
-
-
 def descend_from_guess(search: Search) -> None:
-    DescendFromGuess().run(search)
+    """Follow the user's `x0` to the bottom of its basin, however low other points are."""
+    guess, search.archive.guess = search.archive.guess, None
+    if guess is not None:
+        with search.observer.showing("descent"):
+            descend(search.objective, *guess, incumbents=[math.inf])
 
 
 def descend_from_best(search: Search) -> None:
-    DescendFromBest().run(search)
+    """Polish the best point, unless it is a polished minimum already."""
+    archive, space = search.archive, search.space
+    with search.observer.showing("descent"):
+        while archive.best_answer is not None and not archive.minima.is_polished(archive.best_x):
+            space.follow(start := archive.best_x)
+            descend(search.objective, *archive.best)
+            if not space.outgrown(start, archive.best_x):
+                break
 
 
-@dataclass
-class Conclude:
-    """Records the minima that the last annealing run points to, and the lowest as its outcome.
-
-    Attributes
-    ----------
-    basins : int
-        With more than 1, the last cloud gives a start for each of its basins.
-    polish : bool
-        Whether to descend from the starts first.
-    """
-
-    polish: bool
-    basins: int = 1
+class DescendFromBest:
+    """For the recipes that are still made of combinators."""
 
     def run(self, search: Search) -> None:
-        archive = search.archive
-        starts, archive.cloud_best = archive.cloud_best, None
-        if starts is None:
-            return
-        if self.basins > 1:
-            starts = _leaders(archive.cloud, search.space.scale, self.basins)
-        if self.polish:
-            with search.observer.showing("descent"):
-                found = descend(search.objective, *starts)
-        else:
-            found = [Minimum(x, float(energy), False) for x, energy in zip(*starts, strict=True)]
-            for minimum in found:
-                archive.minima.add(minimum)
-        # A run that began with the best energy is no independent witness to it.
-        if archive.cloud_seed > archive.tie():
-            archive.outcomes.append(min(minimum.energy for minimum in found))
+        descend_from_best(search)
 
 
-@dataclass
-class Polish:
-    """Polishes the best point, and then those of the `most` lowest minima that were given up."""
-
-    most: int | None = None
-
-    def run(self, search: Search) -> None:
-        DescendFromBest().run(search)
-        minima = search.archive.minima
+def conclude(search: Search, basins: int = 1) -> None:
+    """Record the minima that the last annealing run points to, in up to so many of its basins."""
+    archive = search.archive
+    starts, archive.cloud_best = archive.cloud_best, None
+    if starts is None:
+        return
+    if basins > 1:
+        starts = _leaders(archive.cloud, search.space.scale, basins)
+    if search.settings.polish:
         with search.observer.showing("descent"):
-            for minimum in minima.ranked()[: self.most]:
-                if not minimum.polished:
-                    minima.remove(minimum)
-                    start = minimum.x[None], np.array([minimum.energy])
-                    descend(search.objective, *start, incumbents=[math.inf])
+            found = descend(search.objective, *starts)
+    else:
+        found = [Minimum(x, float(energy), False) for x, energy in zip(*starts, strict=True)]
+        for minimum in found:
+            archive.minima.add(minimum)
+    # A run that began with the best energy is no independent witness to it.
+    if archive.cloud_seed > archive.tie():
+        archive.outcomes.append(min(minimum.energy for minimum in found))
+
+
+def polish(search: Search, most: int | None = None) -> None:
+    """Polish the best point, and then those of the `most` lowest minima that were given up."""
+    descend_from_best(search)
+    minima = search.archive.minima
+    with search.observer.showing("descent"):
+        for minimum in minima.ranked()[:most]:
+            if not minimum.polished:
+                minima.remove(minimum)
+                start = minimum.x[None], np.array([minimum.energy])
+                descend(search.objective, *start, incumbents=[math.inf])
 
 
 def _leaders(cloud: Cloud, scale: Array, most: int) -> Cloud:

@@ -17,7 +17,7 @@ _SETTLED = 2
 # Evaluations for each variable that the search for a lower value keeps, whatever the evidence: of
 # those spent so far, and of those still to come.
 _KEPT_BEHIND, _KEPT_AHEAD = 300, 2000
-# Among ties a cloud's evaluations count at this rate, as `Collect` has tried descents already.
+# Among ties a cloud's evaluations count at this rate, as `collect_ties` has tried descents already.
 _CLOUD_RATE = 0.25
 # Closer than this, as a share of the scale, two searches have ended in the same place.
 _SAME = 1e-4
@@ -62,6 +62,10 @@ class Explore:
                     self._costs[scout] += rate * (budget.used - before)
                     self._spent += budget.used - before
 
+    def run_ahead(self, search: Search) -> None:
+        """Take its share of the rest of the scope, before a run that will use it all."""
+        self.run(search, search.budget.left - _KEPT_AHEAD * search.space.d)
+
     def _is_owed(self, search: Search, end: float) -> bool:
         archive, used = search.archive, search.budget.used
         if (tie := archive.tie()) < self._record:
@@ -100,13 +104,3 @@ class Explore:
             self._found_again.append(Cloud(end.x[None], np.array([end.energy])))
         if archive.count_ties() > ties:
             try_images(search)
-
-
-@dataclass
-class ExploreAhead:
-    """Lets `phase` take its share of the rest of the scope, before a run that will use it all."""
-
-    phase: Explore
-
-    def run(self, search: Search) -> None:
-        self.phase.run(search, search.budget.left - _KEPT_AHEAD * search.space.d)

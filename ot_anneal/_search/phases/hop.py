@@ -1,6 +1,5 @@
 """Descents from new starts, and hops from one local minimum to the next."""
 
-import math
 from dataclasses import dataclass
 
 from ot_anneal._search.cooling import AdaptiveCooling
@@ -31,7 +30,6 @@ class Hop:
         self._chain: Annealing | None = None
         self._chains = 0
         self._from_best = False
-        self.lowest = math.inf
 
     def run(self, search: Search) -> None:
         with search.observer.showing("hopping"):
@@ -39,8 +37,6 @@ class Hop:
             goes_on = self._from_best or search.objective.has_jac
             if not (self._chain and goes_on and self._chain.advance()):
                 self._chain = self._begin(search)
-        if not self._from_best:
-            self.lowest = min(self.lowest, float(self._chain.mover.cloud.energies[0]))
 
     def _begin(self, search: Search) -> Annealing:
         objective, archive = search.objective, search.archive

@@ -1,11 +1,11 @@
 """Find out, for a few evaluations, what kind of landscape this is."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.energy import ranked, value_of
 from ot_anneal._core.landscape import Landscape
 from ot_anneal._search.search import Search
 
@@ -25,80 +25,81 @@ _ADDITIVE = 1e-9
 _ROUNDING = 1e-9
 # The power is measured across this many zooms.
 _HALVINGS = 4
+# How many chords, of seven points each, and how often the bend's bracket is halved.
+_CHORDS, _ZOOMS = 3, 7
 
 
-@dataclass
-class Probe:
-    """Evaluates chords from the lowest particle to the next lowest, and zooms in on one bend.
+def probe(search: Search) -> None:
+    """Evaluate chords from the lowest particle to the next lowest, and zoom in on one bend.
 
     In a bowl the chords sag, even if it is bumpy. A smooth dip is a parabola, a kinked one a V.
-
-    Attributes
-    ----------
-    chords, zooms : int
-        How many chords, of seven points each, and how often the bend's bracket is halved.
     """
+    archive, space = search.archive, search.space
+    archive.offer(archive.cloud)
+    x = space.snap(archive.cloud.x[archive.cloud.energies.argsort(kind="stable")[: _CHORDS + 1]])
+    # The steps of a whole number would pass for kinks.
+    ends = np.where(space.integer, x[0], x)
+    if len(x) < 2 or (ends == x[0]).all() or not (energies := _values(search, ends))[0] < math.inf:
+        return
+    chords = ends[1:] - x[0]
+    # The ends of the first chord, with half of their coordinates swapped.
+    crossed = np.where(search.rng.permutation(space.d) % 2, ends[:2], ends[1::-1])
+    inner = x[0] + _SHARES[1:-1, None] * chords[:, None]
+    values = _values(search, np.concatenate([crossed, *inner]))
+    middle = values[2:].reshape(len(chords), -1)
+    profiles = np.column_stack([np.full(len(chords), energies[0]), middle, energies[1:]])
 
-    chords: int = 3
-    zooms: int = 7
+    before, after = profiles[:, :-2], profiles[:, 2:]
+    hills = ((before < middle) & (middle > after)).sum(axis=1).mean()
+    straight = profiles[:, :1] + _SHARES[1:-1] * (profiles[:, -1:] - profiles[:, :1])
+    dips = np.where((before > middle) & (middle <= after), middle, np.inf)
+    # A chord with no dip may still hide a kink, where it bends most.
+    place = dips if dips.min() < math.inf else -_bends(profiles)
+    k, i = np.unravel_index(place.argmin(), place.shape)
+    power = _power(search, inner[k, i], chords[k], profiles[k, i : i + 3])
+    interaction = abs(values[:2].sum() - energies[:2].sum())
+    bowl = 1 - _ramp(hills, *_RUGGED) * _ramp((middle <= straight).mean(), *_SAG)
+    # On walls that fall through decades, as a fit's do, hills are poles and trap little.
+    feasible = archive.cloud.energies[archive.cloud.energies < archive.ceiling]
+    bowl = max(bowl, _ramp(_decades(feasible), *_STEEP))
+    # Where wells are very many, descents cannot try enough of them, however smooth they are.
+    few_wells = max(bowl, 1 - _ramp(hills, *_COUNTLESS))
+    archive.landscape = Landscape.of(
+        smooth=_ramp(power, *_SMOOTH) * few_wells,
+        hilly=_ramp(hills, *_HILLY),
+        bowl=bowl,
+        separable=bool(interaction < _ADDITIVE * np.abs(values[:2] - energies[0]).sum()),
+    )
 
-    def run(self, search: Search) -> None:
-        archive = search.archive
-        order = archive.cloud.energies.argsort(kind="stable")[: self.chords + 1]
-        x, energies = (part[order] for part in archive.cloud)
-        archive.offer(archive.cloud)
-        if len(x) < 2 or not energies[0] < archive.ceiling:
-            return
-        chords = x[1:] - x[0]
-        # The ends of the first chord, with half of their coordinates swapped.
-        crossed = np.where(search.rng.permutation(search.space.d) % 2, x[:2], x[1::-1])
-        inner = x[0] + _SHARES[1:-1, None] * chords[:, None]
-        values = search.objective.values(np.concatenate([crossed, *inner]))
-        middle = values[2:].reshape(len(chords), -1)
-        profiles = np.column_stack([np.full(len(chords), energies[0]), middle, energies[1:]])
 
-        before, after = profiles[:, :-2], profiles[:, 2:]
-        hills = ((before < middle) & (middle > after)).sum(axis=1).mean()
-        straight = profiles[:, :1] + _SHARES[1:-1] * (profiles[:, -1:] - profiles[:, :1])
-        dips = np.where((before > middle) & (middle <= after), middle, np.inf)
-        # A chord with no dip may still hide a kink, where it bends most.
-        place = dips if dips.min() < math.inf else -_bends(profiles)
-        k, i = np.unravel_index(place.argmin(), place.shape)
-        power = self._power(search, inner[k, i], chords[k], profiles[k, i : i + 3])
-        interaction = abs(values[:2].sum() - energies[:2].sum())
-        bowl = 1 - _ramp(hills, *_RUGGED) * _ramp((middle <= straight).mean(), *_SAG)
-        # On walls that fall through decades, as a fit's do, hills are poles and trap little.
-        bowl = max(bowl, _ramp(_decades(archive.cloud.energies), *_STEEP))
-        # Where wells are very many, descents cannot try enough of them, however smooth they are.
-        few_wells = max(bowl, 1 - _ramp(hills, *_COUNTLESS))
-        archive.landscape = Landscape.of(
-            smooth=_ramp(power, *_SMOOTH) * few_wells,
-            hilly=_ramp(hills, *_HILLY),
-            bowl=bowl,
-            separable=bool(interaction < _ADDITIVE * np.abs(values[:2] - energies[0]).sum()),
-        )
+def _values(search: Search, x: Array) -> Array:
+    """Return what `fun` gives, feasible or not: the edge of a constraint is no jump in `fun`."""
+    return ranked([value_of(answer) for answer in search.objective.measure(x)[1]])
 
-    def _power(self, search: Search, x: Array, chord: Array, bracket: Array) -> float:
-        """Return about 2 for a parabola, 1 for a kink, and less for a jump or finer dips."""
-        step, bends = _SHARES[1] * chord, []
-        is_dip = bracket[0] > bracket[1] <= bracket[2]
-        for _ in range(self.zooms):
-            step = step / 2
-            left, right = search.objective.values(np.array([x - step, x + step]))
-            profile = np.array([bracket[0], left, bracket[1], right, bracket[2]])
-            i = profile[1:4].argmin() if is_dip else _bends(profile).argmax()
-            x, bracket = x + (i - 1) * step, profile[i : i + 3]
-            bends.append(_bends(bracket)[0])
-        if not bends[0] > _ROUNDING * abs(bracket[1]):
-            return 2.0
-        # Bumps show at a coarse scale, and a kink in a parabola only at a fine one.
-        halvings = np.log2(np.divide(bends[:-_HALVINGS], bends[_HALVINGS:]))[[0, -1]]
-        return float(np.nan_to_num(halvings.min() / _HALVINGS, posinf=0))
+
+def _power(search: Search, x: Array, chord: Array, bracket: Array) -> float:
+    """Return about 2 for a parabola, 1 for a kink, and less for a jump or finer dips."""
+    step, bends = _SHARES[1] * chord, []
+    is_dip = bracket[0] > bracket[1] <= bracket[2]
+    for _ in range(_ZOOMS):
+        step = step / 2
+        left, right = _values(search, np.array([x - step, x + step]))
+        profile = np.array([bracket[0], left, bracket[1], right, bracket[2]])
+        i = profile[1:4].argmin() if is_dip else _bends(profile).argmax()
+        x, bracket = x + (i - 1) * step, profile[i : i + 3]
+        bends.append(_bends(bracket)[0])
+    if not bends[0] > _ROUNDING * abs(bracket[1]):
+        return 2.0
+    # Bumps show at a coarse scale, and a kink in a parabola only at a fine one.
+    halvings = np.log2(np.divide(bends[:-_HALVINGS], bends[_HALVINGS:]))[[0, -1]]
+    return float(np.nan_to_num(halvings.min() / _HALVINGS, posinf=0))
 
 
 def _decades(energies: Array) -> float:
     """Return the decades from the lower quartile to the upper, as heights above the lowest."""
-    heights = np.sort(energies[energies < np.inf]) - energies.min()
+    if not len(energies):
+        return 0.0
+    heights = np.sort(energies) - energies.min()
     lower, upper = heights[[len(heights) // 4, 3 * len(heights) // 4]]
     return math.log10(upper) - math.log10(lower) if lower else 0.0
 

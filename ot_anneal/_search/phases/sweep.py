@@ -10,7 +10,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.minima import Minimum
 from ot_anneal._local.line_search import parabola_vertex
 from ot_anneal._local.magnitudes import small_variables, trusted_tie
-from ot_anneal._search.phases.descend import DescendFromBest
+from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
 
@@ -55,7 +55,7 @@ class Sweep:
                         break
                 best = Minimum(search.archive.best_x, search.archive.best_energy, polished=False)
                 small_variables(search.objective, best)
-            DescendFromBest().run(search)
+            descend_from_best(search)
         self._swept_energy = search.archive.best_energy
 
     def _finds_a_well(self, search: Search, axis: int) -> bool:

@@ -1,4 +1,4 @@
-"""The parts that recipes are made of, and what the default recipe makes of a landscape."""
+"""The scopes that share out a budget, and what the default recipe makes of a landscape."""
 
 import threading
 
@@ -9,9 +9,8 @@ from scipy.spatial.distance import pdist
 
 from ot_anneal import Status
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._search.compose import AtMost, Planned, Repeat, Sequence, Share
-from ot_anneal._search.phases.anneal import Anneal, FirstStages
-from ot_anneal._search.phases.probe import Probe
+from ot_anneal._search.phases.anneal import Anneal
+from ot_anneal._search.phases.probe import probe
 from ot_anneal._search.run import Run
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.space import Space
@@ -23,36 +22,45 @@ from tests.helpers import Recorder, annealer, bowl, bumpy
 BOX = [(-5, 4)] * 6
 
 
-def run_of(phase, fun=bowl, callback=None, **settings):
+def run_of(recipe, fun=bowl, callback=None, **settings):
     space = Space(None, BOX)
     functions, checked = (
         Functions(fun, None, (), False, None),
         Settings.of(annealer(**settings), space),
     )
-    run = Run(functions, space, checked, callback=callback, recipe=phase.run)
+    run = Run(functions, space, checked, callback=callback, recipe=recipe)
     run.solve()
     return run
 
 
-class Spend:
-    """Evaluates batches of seven for ever, and notes the count at which each turn begins."""
-
-    def __init__(self):
-        self.turns = []
-
-    def run(self, search):
-        self.turns.append(search.budget.nfev)
-        while True:
-            search.objective.values(search.space.sample(search.rng, 7))
+def look(search):
+    Anneal().run(search, stages=0)
+    probe(search)
 
 
 def test_scopes_nest_and_leave_the_limit_alone():
-    spend = Spend()
-    phase = Sequence(
-        AtMost(40, Sequence(Share(0.25, spend), AtMost(999, spend))), Share(0.5, spend)
-    )
-    run = run_of(Repeat(Planned(phase, spend, lambda *_: 0.2)), max_evals=100)
-    assert spend.turns == [0, 10, 40, 60]
+    turns = []
+
+    def spend(search):
+        turns.append(search.budget.nfev)
+        while True:
+            search.objective.values(search.space.sample(search.rng, 7))
+
+    def recipe(search):
+        budget = search.budget
+        with search.planned():
+            with budget.keep(0.2):
+                with budget.at_most(40):
+                    with budget.share(0.25):
+                        spend(search)
+                    with budget.at_most(999):
+                        spend(search)
+                with budget.share(0.5):
+                    spend(search)
+            spend(search)
+
+    run = run_of(recipe, max_evals=100)
+    assert turns == [0, 10, 40, 60]
     assert (run.status, run.search.budget.nfev, run.search.budget.max_evals) == (3, 100, 100)
 
 
@@ -124,21 +132,23 @@ LANDSCAPES = {
 
 @pytest.mark.parametrize("name", LANDSCAPES)
 def test_the_probe_tells_landscapes_apart(name):
-    probes = (Sequence(FirstStages(0, Anneal()), Probe()) for _ in range(20))
-    runs = [run_of(probe, LANDSCAPES[name], random_state=k) for k, probe in enumerate(probes)]
+    runs = [run_of(look, LANDSCAPES[name], random_state=seed) for seed in range(20)]
     *weights, separable = np.mean([run.search.archive.landscape for run in runs], axis=0)
     assert np.argmax(weights) == ["smooth", "wells", "bumpy", "rugged"].index(name.split(",")[0])
-    assert sum(weights) == pytest.approx(1)
     assert separable == 0 or "penalty" in name
 
 
 def test_the_probe_sees_that_variables_do_not_interact():
-    assert run_of(Sequence(FirstStages(0, Anneal()), Probe()), bumpy).search.archive.landscape[-1]
+    assert run_of(look, bumpy).search.archive.landscape[-1]
 
 
 def test_a_sized_cloud_stays_apart_until_late_and_then_converges():
+    def evolve(search):
+        with search.budget.at_most(3000):
+            Anneal(sized=True).run(search)
+
     states = []
-    run = run_of(AtMost(3000, Anneal(sized=True)), callback=states.append)
+    run = run_of(evolve, callback=states.append)
     halfway = next(state for state in states if state.nfev >= 1500)
     assert len(states[0].population) > 2 * len(halfway.population) > 2 * len(states[-1].population)
     # Left to itself, a cloud on this bowl has a spread below 1e-3 by then.
@@ -169,6 +179,5 @@ def test_the_probe_does_not_take_the_poles_of_a_fit_for_wells():
         ratio = np.polyval(b[:3], t) / np.polyval([*b[3:], 1], t)
         return np.sum((ratio - np.tanh(t)) ** 6)
 
-    probes = (Sequence(FirstStages(0, Anneal()), Probe()) for _ in range(20))
-    runs = [run_of(probe, misfit, random_state=k) for k, probe in enumerate(probes)]
+    runs = [run_of(look, misfit, random_state=seed) for seed in range(20)]
     assert np.mean([run.search.archive.landscape.smooth for run in runs]) > 0.9

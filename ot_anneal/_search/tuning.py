@@ -1,0 +1,80 @@
+"""The tuned numbers of the default search. d is the number of variables."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ot_anneal._search.search import Search
+
+
+class Share(NamedTuple):
+    """A `fraction` of the evaluations that are left `beyond` so many for each variable."""
+
+    fraction: float
+    beyond: float = 0
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """A phase's share on each kind of `Landscape`. They are blended, so that none is a cliff."""
+
+    smooth: Share
+    wells: Share
+    bumpy: Share
+    rugged: Share
+    most_per_variable: float = math.inf
+
+    def evaluations(self, search: Search) -> float:
+        left, d = search.budget.left, search.space.d
+        shares = self.smooth, self.wells, self.bumpy, self.rugged
+        blend = sum(
+            weight * share.fraction * max(left - share.beyond * d, 0)
+            for weight, share in zip(search.archive.landscape, shares, strict=False)
+            if weight * share.fraction
+        )
+        return search.budget.in_whole_batches(min(blend, self.most_per_variable * d))
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Chosen on the benchmarks' `tune` splits, and on the applied suites that are not held out."""
+
+    # A run with no limit ends after so many evaluations for each variable, or each particle.
+    cap_per_variable: float = 2500
+    cap_per_particle: float = 200
+    # The first round's evaluations for each variable: short if restarts may agree and so end the
+    # run, and long if there is a limit to spend. Each later round is `growth` times as long.
+    short_round: float = 600
+    long_round: float = 20_000
+    growth: float = 4
+
+    # The local searches before the first round.
+    first_descent: Allowance = Allowance(
+        smooth=Share(1), wells=Share(0.5, 30), bumpy=Share(0.3, 200), rugged=Share(0.15, 300)
+    )
+    first_sweep: Allowance = Allowance(
+        smooth=Share(0.15, 100), wells=Share(0.1, 200), bumpy=Share(0.15, 200), rugged=Share(0)
+    )
+    first_hops: Allowance = Allowance(
+        smooth=Share(0.45),
+        wells=Share(0.4, 50),
+        bumpy=Share(0.1, 300),
+        rugged=Share(0.1, 300),
+        most_per_variable=150,
+    )
+    first_ties: Allowance = Allowance(
+        smooth=Share(0.5, 100), wells=Share(0.5, 300), bumpy=Share(0), rugged=Share(0)
+    )
+    # Where a descent is cheap, or a cloud is slow to follow a constraint, hops get this many more.
+    hops_with_gradient: float = 470
+    hops_at_constraint: float = 250
+
+    # A round: Gaussian clouds, each followed by hops, and then the evolution on most of the rest.
+    gaussian_clouds: Allowance = Allowance(
+        smooth=Share(0.8), wells=Share(0.5, 300), bumpy=Share(0.85, 200), rugged=Share(0.5, 1000)
+    )
+    hops_after_cloud: float = 80
+    evolution: float = 0.9
+
+    # How many of the lowest minima are polished at the end of a run that has no limit to spend.
+    polished: int = 10
