@@ -8,6 +8,7 @@ from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._search.doubts import doubts
+from ot_anneal._search.phases.agree import _agreed
 from ot_anneal._space.space import Space
 from tests.helpers import annealer, bowl, bumpy
 

@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from benchmarks.lowest_minima import share_found
-from benchmarks.niching import peak_ratio
+from ot_anneal._search.phases.explore import Explore
 from ot_anneal._search.scouts import Scout
-from ot_anneal.problems import Problem
 from ot_anneal.velocity import ExactTransport
 from tests.helpers import Recorder, annealer, assert_same_run, bumpy
 
@@ -42,11 +40,25 @@ def test_rugged_funnels_that_are_tied_are_all_found():
     assert sorted(cdist(lowest, CENTRES).argmin(axis=1)) == list(range(6))
 
 
-def test_scouts_find_more_of_the_lowest_minima_though_none_is_tied():
-    def share(solver):
-        return np.mean([share_found(solver, "30 wells, 5-D", 2000, seed) for seed in range(3)])
+def lowest_wells_found(seed):
+    """Count how many of the ten lowest of forty round wells in a plane a run reports."""
+    rng = np.random.default_rng(seed)
+    centres, floors = rng.uniform(-4.5, 4.5, (40, 2)), np.linspace(0, 1, 40)
+    steepness = 10 ** rng.uniform(0.5, 2, 40)
 
-    assert share("default") > share("without-exploring") + 0.05
+    def wells(x):
+        return (floors[:, None] + steepness[:, None] * cdist(centres, x.T) ** 2).min(axis=0)
+
+    model = annealer(max_evals=3000, random_state=seed)
+    found = model.minimize(wells, bounds=BOX[:2], vectorized=True).xl
+    return (cdist(centres[:10], found).min(axis=1) < 1e-3).sum()
+
+
+def test_scouts_find_more_of_the_lowest_minima_though_none_is_tied(monkeypatch):
+    with_scouts = [lowest_wells_found(seed) for seed in range(12)]
+    monkeypatch.setattr(Explore, "run", lambda *_: None)
+    gains = np.subtract(with_scouts, [lowest_wells_found(seed) for seed in range(12)])
+    assert gains.mean() > 2 * gains.std() / np.sqrt(len(gains)), gains
 
 
 def test_no_scout_is_sent_while_the_best_value_is_in_doubt(scouts):
@@ -83,9 +95,3 @@ def test_a_run_that_fails_among_scouts_resumes(tmp_path, scouts, max_pending):
     assert_same_run(model.minimize(rest, bounds=BOX, journal=journal), whole)
     assert len(rest.points) <= 3500 - failure + 4
     assert np.abs(rest.points).max() <= 5
-
-
-def test_the_peak_ratio_counts_each_minimizer_once_for_each_accuracy_reached():
-    problem = Problem(lambda x: (abs(x[0]) - 1) ** 2, bounds=[(-2, 2)], minimum=0.0)
-    points = np.array([[1.0], [1.001], [-1.05]])
-    assert peak_ratio(problem, np.array([[1.0], [-1.0]]), points) == pytest.approx(0.7)

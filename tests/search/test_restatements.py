@@ -34,7 +34,7 @@ FORMS = {
     "a constraint that never binds": ({}, {"constraints": LinearConstraint(np.ones(10), ub=1000)}),
     "one that cuts off corners": ({}, {"constraints": NonlinearConstraint(np.linalg.norm, 0, 80)}),
     "an idle integer": ({}, {"bounds": [*BOX, (0, 5)], "integrality": [0] * 10 + [1]}),
-    "an idle label": ({}, {"fun": lambda **p: ackley(list(p.values())), "bounds": NAMED}),
+    "an idle label": ({}, {"fun": lambda p: ackley(list(p.values())), "bounds": NAMED}),
     "a gradient": ({}, {"jac": slope}),
     "a subclass": ({"dynamics": Subclass()}, {}),
     "many stages": ({"n_stages": 10**6}, {}),
