@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
-from benchmarks.case import Array
-from benchmarks.running import parallel_map
-from benchmarks.tables import markdown
+from benchmarks.runner import Array, parallel_map
+from benchmarks.scoring import markdown
 from ot_anneal import OTAnnealer, Status
 
 PRECISION = 1e-6

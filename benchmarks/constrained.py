@@ -19,17 +19,15 @@ import numpy as np
 import scipy
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
-from benchmarks import cma_peer
-from benchmarks.cache import FOLDER, remembered
-from benchmarks.case import Array
-from benchmarks.counting import Finished
-from benchmarks.running import parallel_map
+from benchmarks.ours import OURS
+from benchmarks.peers import pycma
+from benchmarks.runner import Array, Finished, parallel_map, stored
+from benchmarks.scoring import markdown
 from benchmarks.suites.constrained import PROBLEMS, Constrained
-from benchmarks.tables import OURS, markdown
 from ot_anneal import OTAnnealer
 
 BAND = 1e-4
-SOLVERS = (OURS, "differential_evolution", cma_peer.NAME)
+SOLVERS = (OURS, "differential_evolution", pycma.NAME)
 
 
 class Referee:
@@ -79,8 +77,8 @@ def evaluations_to_solve(solver: str, name: str, per_variable: int, seed: int) -
     fun = referee.watched(problem.fun)
     statement = {"bounds": problem.bounds, "integrality": problem.integrality}
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
-        if solver == cma_peer.NAME:
-            cma_peer.with_constraints(fun, referee.inequalities, seed=seed, **statement)
+        if solver == pycma.NAME:
+            pycma.with_constraints(fun, referee.inequalities, seed=seed, **statement)
         while left := referee.budget - len(referee.seen):
             if solver == OURS:
                 annealer = OTAnnealer(max_evals=left, random_state=rng)
@@ -93,9 +91,8 @@ def evaluations_to_solve(solver: str, name: str, per_variable: int, seed: int) -
 def _run(per_variable: int, job: tuple[str, str, int]) -> float:
     solver, name, seed = job
     compute = partial(evaluations_to_solve, solver, name, per_variable, seed)
-    identity = cma_peer.identity() if solver == cma_peer.NAME else scipy.__version__
-    path = FOLDER / "constrained" / f"{identity}-{name}-{per_variable}-{seed}.json"
-    return compute() if solver == OURS else remembered(path, compute)
+    identity = pycma.identity() if solver == pycma.NAME else scipy.__version__
+    return stored(None if solver == OURS else identity, ("constrained", job, per_variable), compute)
 
 
 def main() -> None:

@@ -17,8 +17,7 @@ import numpy as np
 from scipy import optimize
 
 import ot_anneal
-from benchmarks.case import Array
-from benchmarks.counting import Finished
+from benchmarks.runner import Array, Finished
 from benchmarks.suites import curves, nist
 from benchmarks.suites.curves import Curve
 

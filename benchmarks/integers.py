@@ -1,24 +1,23 @@
 """COCO's bbob-mixint against differential_evolution and CMA-ES: the share of targets reached."""
 
-import argparse
 import tempfile
+from collections.abc import Sequence
 from contextlib import chdir
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import cocoex
 import numpy as np
-import scipy
 from scipy.optimize import differential_evolution
 
-from benchmarks import cma_peer
-from benchmarks.cache import FOLDER, remembered
-from benchmarks.case import BUDGETS, Array, Case
-from benchmarks.running import parallel_map, run_case
-from benchmarks.scoring import shares
+from benchmarks import command_line
+from benchmarks.ours import OURS, Ours
+from benchmarks.peers import Peer, pycma
+from benchmarks.race import BUDGETS
+from benchmarks.runner import Case, run
+from benchmarks.scoring import budget_labels, markdown, share
 from benchmarks.suites.bbob import INSTANCES
-from benchmarks.tables import BUDGET_LABELS, OURS, markdown
-from ot_anneal import OTAnnealer
 from ot_anneal.problems import Problem
 
 
@@ -43,54 +42,58 @@ def _statement(problem: Problem) -> dict[str, Any]:
     return {"bounds": problem.bounds, "integrality": np.arange(d) < 4 * d // 5}
 
 
-def _ours(problem: Problem, budget: int, seed: int) -> None:
-    OTAnnealer(max_evals=budget, random_state=seed).minimize(problem.fun, **_statement(problem))
+class _WithIntegers(Ours):
+    def __call__(self, problem: Problem, budget: int | None, seed: int) -> dict[str, Any]:
+        return {
+            "status": int(self.minimize(problem.fun, budget, seed, **_statement(problem)).status)
+        }
 
 
-def _evolution(problem: Problem, budget: int, seed: int) -> None:
+def _integer_evolution(problem: Problem, budget: int, seed: int) -> None:
     differential_evolution(problem.fun, rng=seed, **_statement(problem))
 
 
-def _cma(problem: Problem, budget: int, seed: int) -> None:
-    cma_peer.with_integers(problem.fun, seed=seed, **_statement(problem))
+def _integer_cma(problem: Problem, budget: int, seed: int) -> None:
+    pycma.with_integers(problem.fun, seed=seed, **_statement(problem))
 
 
-SOLVERS = {OURS: _ours, "differential_evolution": _evolution, cma_peer.NAME: _cma}
+PEERS = (
+    Peer("`cma`", _integer_cma, "cma"),
+    Peer("`differential_evolution`", _integer_evolution, "scipy"),
+)
 
 
-def _hits(solver: str, case: Case) -> Array:
-    def compute() -> list[float]:
-        return run_case(case, SOLVERS[solver], BUDGETS[-1]).tolist()
+def cases(d: int, split: str = "report", instances: int = 1) -> list[Case]:
+    return [
+        Case(f"mixint-f{k:02}-{d}d", i, d, partial(_build, k, d, i), 100 * k + i)
+        for k in range(1, 25)
+        for i in INSTANCES[split][:instances]
+    ]
 
-    identity = cma_peer.identity() if solver == cma_peer.NAME else scipy.__version__
-    path = FOLDER / "mixint" / f"{identity}-{case.function}-{case.instance}.json"
-    return np.array(compute() if solver == OURS else remembered(path, compute))
+
+def table(
+    suites: Sequence[Sequence[Case]],
+    budgets: Sequence[int] = BUDGETS[:3],
+    releases: Sequence[Path] = (),
+    jobs: int = 1,
+) -> str:
+    rows = []
+    for suite in suites:
+        d = suite[0].dimension
+        for release in (None, *releases):
+            shares = (share(run(suite, _WithIntegers(release), b, jobs)) for b in budgets)
+            rows.append([d, release or OURS, *shares])
+        for peer in PEERS:
+            runs = run(suite, peer, max(*budgets, BUDGETS[2]), jobs)
+            rows.append([d, peer.label, *(share(runs, budget) for budget in budgets)])
+    return markdown(["d", "solver", *budget_labels(budgets)], rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.integers", description=__doc__)
-    parser.add_argument("--split", choices=INSTANCES, default="report")
-    parser.add_argument("--instances", type=int, default=3, help="for each function, at most 5")
+    parser = command_line(__doc__, "split", "releases")
+    parser.add_argument("--instances", type=int, default=1, help="for each function, at most 5")
     parser.add_argument("--dimensions", type=int, nargs="+", default=[5, 10])
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--by-function", action="store_true")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--budgets", type=int, nargs="+", default=BUDGETS[:3], help="per variable")
     options = parser.parse_args()
-    rows = []
-    for d in options.dimensions:
-        cases = [
-            Case(f"f{k:02}-{d}d", i, d, partial(_build, k, d, i), 100 * k + i, multimodal=k >= 15)
-            for k in range(1, 25)
-            for i in INSTANCES[options.split][: options.instances]
-        ]
-        for solver in options.solvers:
-            hits = parallel_map(partial(_hits, solver), cases, options.jobs)
-            scores = shares(cases, hits, np.array(BUDGETS)).reshape(24, -1, len(BUDGETS)).mean(1)
-            groups = {f"f{k + 1}": scores[k] for k in range(24 * options.by_function)}
-            for name, score in {**groups, "all": scores.mean(axis=0)}.items():
-                rows.append([d, name, solver, *(f"{share:.3f}" for share in score)])
-    print(markdown(["d", "functions", "solver", *BUDGET_LABELS], rows))
-
-
-if __name__ == "__main__":
-    main()
+    suites = [cases(d, options.split, options.instances) for d in options.dimensions]
+    print(table(suites, options.budgets, options.releases, options.jobs))

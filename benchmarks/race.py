@@ -1,83 +1,59 @@
-"""Race OTAnnealer against its peers: the share of targets reached within each budget."""
+"""Race the peers on problems with known minima: the share of targets reached within each budget.
 
-import argparse
+± gives one standard error.
+"""
+
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import tables
-from benchmarks.case import BUDGETS, Case
+from benchmarks import command_line
+from benchmarks.ours import OURS, Ours
 from benchmarks.peers import PEERS
-from benchmarks.plots import write_plots
-from benchmarks.scoring import Results, is_cached, our_results, peer_results
-from benchmarks.suites import SPLITS, SUITES, cases_for_peer, load
-from benchmarks.tables import OURS
+from benchmarks.runner import Case, Run, run
+from benchmarks.scoring import budget_labels, by_function, markdown, share
+from benchmarks.suites import SUITES, first_instances, load
+
+BUDGETS = (100, 300, 1000, 2000)
+PEER_INSTANCES = 2  # For each function, where a run has many targets. The peers are slow.
+
+
+def race(
+    cases: Sequence[Case], name: str | Path, budgets: Sequence[float] = BUDGETS, jobs: int = 1
+) -> dict[float, list[Run]]:
+    """Return the runs that stand for each budget. `name` is ours, a peer's or a release's folder.
+
+    A solver that plans by its budget has runs for each, and for any other one long run serves.
+    """
+    if name not in PEERS:
+        solver = Ours(None if name == OURS else name)
+        return {budget: run(cases, solver, budget, jobs) for budget in budgets}
+    peer = PEERS[name]
+    if len(cases[0].precisions) > 1:
+        cases = first_instances(cases, PEER_INSTANCES)
+    if peer.plans_by_budget:
+        return {budget: run(cases, peer, budget, jobs) for budget in budgets}
+    return dict.fromkeys(budgets, run(cases, peer, max(*budgets, BUDGETS[-1]), jobs))
 
 
 def main() -> None:
-    options = _parse_arguments()
-    races = {}
-    for suite in options.suites:
-        cases = load(suite, options.split, nist_folder=options.nist, only=options.only)
-        if not cases:
-            continue
-        print(f"### {suite} ({options.split})\n", flush=True)
-        results = _race(suite, cases, options)
-        if not results:
-            continue
-        races[suite] = cases, results
-        print(tables.overall_table(cases, results, options.budgets), flush=True)
-        if options.by_function:
-            print(tables.function_table(cases, results, options.budgets), flush=True)
-        duel = {name: results[name] for name in (OURS, "basinhopping") if name in results}
-        if suite == "clusters" and duel:
-            print(tables.solution_table(duel), flush=True)
-    if not races:
-        raise SystemExit("Nothing to show: no case matches --only, or nothing is cached.")
-    if OURS in options.solvers:
-        print(f"{tables.BEHIND} marks a share below the best peer's.")
-    if options.plots:
-        write_plots(races, options.budgets, options.plots)
-
-
-def _race(suite: str, cases: Sequence[Case], options: argparse.Namespace) -> dict[str, Results]:
-    results = {}
-    for solver in options.solvers:
-        if solver == OURS:
-            results[OURS] = our_results(cases, options.budgets, jobs=options.jobs)
-            continue
-        theirs = cases_for_peer(
-            solver, suite, options.split, nist_folder=options.nist, only=options.only
-        )
-        if options.cached and not is_cached(solver, theirs, options.budgets):
-            print(f"Left out, as its runs are not all cached: {solver}.\n")
-        else:
-            results[solver] = peer_results(solver, theirs, options.budgets, jobs=options.jobs)
-    return results
-
-
-def _parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.race", description=__doc__)
-    solvers = [OURS, *PEERS]
-    parser.add_argument("--suites", nargs="+", choices=SUITES, help="default: all at hand")
-    parser.add_argument("--split", choices=SPLITS, default="report")
-    parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
-    parser.add_argument("--budgets", type=int, nargs="+", default=BUDGETS, help="per variable")
-    parser.add_argument("--only", default="", metavar="REGEX", help="on names such as f15-10d/3")
-    parser.add_argument("--jobs", type=int, default=1, help="worker processes")
-    parser.add_argument("--by-function", action="store_true", help="add a row for each function")
-    parser.add_argument("--cached", action="store_true", help="leave out peers that are not cached")
-    parser.add_argument("--nist", type=Path, metavar="DIR", help="the folder of NIST's .dat files")
-    parser.add_argument("--plots", type=Path, metavar="DIR", help="write plots to this folder")
+    parser = command_line(__doc__, "split", "only", "nist", "releases")
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=["bbob10"])
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=[])
+    parser.add_argument("--budgets", type=float, nargs="+", default=BUDGETS, help="per variable")
+    parser.add_argument("--instances", type=int, help="for each function; default: all")
+    parser.add_argument("--by-function", action="store_true", help="add rows for each function")
     options = parser.parse_args()
-    options.budgets = sorted(set(options.budgets))
-    if options.budgets[0] < 1:
-        parser.error("--budgets must be positive")
-    if options.suites is None:
-        options.suites = [suite for suite in SUITES if suite != "nist" or options.nist]
-    if "nist" in options.suites and not (options.nist and options.nist.is_dir()):
-        parser.error("the nist suite needs --nist, the folder of NIST's .dat files")
-    return options
 
-
-if __name__ == "__main__":
-    main()
+    for suite in options.suites:
+        cases = load(suite, options.split, options.only, options.instances, options.nist)
+        if not cases:
+            parser.error(f"no case of {suite} matches --only")
+        rows = []
+        for name in (OURS, *options.releases, *options.peers):
+            runs = race(cases, name, options.budgets, options.jobs)
+            groups = {b: {**by_function(each), "all": each} for b, each in runs.items()}
+            for function in groups[options.budgets[0]] if options.by_function else ["all"]:
+                shares = (f"{share(group[function], b):.3f}" for b, group in groups.items())
+                rows.append([function, name, *shares])
+        rows.sort(key=lambda row: (row[0] == "all", row[0]))
+        print(markdown([suite, "solver", *budget_labels(options.budgets)], rows), flush=True)

@@ -1,94 +1,97 @@
-"""Turn hits into the share of targets reached."""
+"""Score runs, and lay the scores out as Markdown."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from benchmarks.cache import has_peer_hits, our_hits, peer_hits
-from benchmarks.case import BUDGETS, Array, Case
-from benchmarks.ours import Ours
-from benchmarks.peers import PEERS
-from benchmarks.running import parallel_map
+from benchmarks.runner import Array, Run
 
+TIE = 1e-9  # Relative. Two runs that end in one minimum differ by rounding alone.
 
-def shares(
-    cases: Sequence[Case], hits: Sequence[Array], budgets: Sequence[float] = BUDGETS
-) -> Array:
-    """Return the share of targets reached, with a row for each case and a column per budget."""
-    return np.array(
-        [
-            (reached[:, None] <= case.dimension * np.array(budgets)).mean(axis=0)
-            for case, reached in zip(cases, hits, strict=True)
-        ]
-    )
+Values = Mapping[str, Sequence[float] | Array]  # For each problem, a value for each run.
 
 
-def mean_and_margin(samples: Sequence[float] | Array) -> tuple[float, float]:
-    """Return the mean and the half-width of its 95% confidence interval."""
-    margin = stats.t.ppf(0.975, len(samples) - 1) * stats.sem(samples)
-    return float(np.mean(samples)), float(margin)
+class Estimate(NamedTuple):
+    """A score and its standard error, which covers the luck of the runs on these problems."""
+
+    value: float
+    error: float
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or ".2f"
+        error = "" if math.isnan(self.error) else f" ± {self.error:{spec.lstrip('+')}}"
+        return f"{self.value:{spec}}{error}"
+
+    def __str__(self) -> str:
+        return format(self)
 
 
-@dataclass(frozen=True)
-class Results:
-    """One solver's hits on some cases, by the budget that its runs were given."""
+def chance(ours: Sequence[Run] | Values, theirs: Sequence[Run] | Values) -> Estimate:
+    """Return the chance that a run of ours ends lower, averaged over the problems of `ours`.
 
-    cases: Sequence[Case]
-    hits: Mapping[int, Sequence[Array]]
-    own_runs_only: bool = False  # If so, a budget is scored only by the runs that were told it.
-
-    def overall(self, suite: Sequence[Case], budgets: Sequence[float] = BUDGETS) -> Array:
-        """Return the share at each budget, each function weighing as much as it does in `suite`.
-
-        So a solver that ran fewer instances is still scored on the same mix of functions. A peer
-        that plans by its budget gets the score of its best plan: a long run cut short can win.
-        """
-        wanted = Counter(case.function for case in suite)
-        run = Counter(case.function for case in self.cases)
-        weights = [wanted[case.function] / run[case.function] for case in self.cases]
-        if self.own_runs_only:
-            own = np.hstack([shares(self.cases, self.hits[budget], [budget]) for budget in budgets])
-            return np.average(own, axis=0, weights=weights)
-        plans = [shares(self.cases, hits, budgets) for hits in self.hits.values()]
-        return np.average(plans, axis=1, weights=weights).max(axis=0)
-
-    def by_function(self, budgets: Sequence[float] = BUDGETS) -> dict[str, Array]:
-        """Return each function's share at each budget."""
-        one_of_each = {case.function: case for case in self.cases}
-        return {function: self.overall([case], budgets) for function, case in one_of_each.items()}
+    A tie counts half, so 0.5 is level. The error is DeLong's.
+    """
+    mine, rival = _lowest(ours), _lowest(theirs)
+    scores = [_pair_scores(values, rival[problem]) for problem, values in mine.items()]
+    variance = sum(_variance_of_mean(pairs.mean(axis)) for pairs in scores for axis in (0, 1))
+    value = float(np.mean([pairs.mean() for pairs in scores]))
+    return Estimate(value, math.sqrt(variance) / len(scores))
 
 
-def our_results(
-    cases: Sequence[Case], budgets: Sequence[int] = BUDGETS, *, jobs: int = 1
-) -> Results:
-    """Return the default's results, from a run of its own for each budget."""
-    hits = {budget: our_hits(cases, Ours(), jobs=jobs, budget=budget) for budget in budgets}
-    return Results(cases, hits, own_runs_only=True)
+def share(runs: Sequence[Run], budget: float = math.inf) -> Estimate:
+    """Return the share of targets reached within `budget` evaluations per variable."""
+    return mean(by_function(runs, [_share(run, budget) for run in runs]))
 
 
-def peer_results(
-    peer: str, cases: Sequence[Case], budgets: Sequence[int] = BUDGETS, *, jobs: int = 1
-) -> Results:
-    """Return a peer's results, running what the cache lacks."""
-    hits = {
-        budget: parallel_map(partial(peer_hits, peer=peer, budget=budget), cases, jobs)
-        for budget in _budgets_to_run(peer, budgets)
-    }
-    return Results(cases, hits)
+def share_gained(runs: Sequence[Run], baseline: Sequence[Run]) -> Estimate:
+    """Return how much larger a share `runs` reach than `baseline` does on the same cases."""
+    gains = [_share(new) - _share(old) for new, old in zip(runs, baseline, strict=True)]
+    return mean(by_function(runs, gains))
 
 
-def is_cached(peer: str, cases: Sequence[Case], budgets: Sequence[int] = BUDGETS) -> bool:
-    return all(
-        has_peer_hits(case, peer, budget)
-        for budget in _budgets_to_run(peer, budgets)
-        for case in cases
-    )
+def mean(values: Values) -> Estimate:
+    """Average over the problems, each of which weighs the same however many runs it has."""
+    groups = [np.asarray(group, dtype=float) for group in values.values()]
+    error = math.sqrt(sum(map(_variance_of_mean, groups))) / len(groups)
+    return Estimate(float(np.mean([group.mean() for group in groups])), error)
 
 
-def _budgets_to_run(peer: str, budgets: Sequence[int]) -> Sequence[int]:
-    # The usual long run serves every smaller budget too, and is likely to be cached.
-    return budgets if PEERS[peer].plans_by_budget else [max(*budgets, BUDGETS[-1])]
+def by_function(runs: Sequence[Run], values: Iterable | None = None) -> dict[str, list]:
+    """Group the runs, or a value for each of them, by problem."""
+    groups: dict[str, list] = {}
+    for run, value in zip(runs, runs if values is None else values, strict=True):
+        groups.setdefault(run.case.function, []).append(value)
+    return groups
+
+
+def markdown(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """Lay out a table that is also aligned in a terminal."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in cells)
+
+
+def budget_labels(budgets: Iterable[float]) -> list[str]:
+    return [f"{budget:,g}·d" for budget in budgets]
+
+
+def _lowest(runs: Sequence[Run] | Values) -> Values:
+    return runs if isinstance(runs, Mapping) else by_function(runs, [run.lowest for run in runs])
+
+
+def _share(run: Run, budget: float = math.inf) -> float:
+    hits = np.array(run.hits)
+    return float(np.mean(np.isfinite(hits) & (hits <= budget * run.case.dimension)))
+
+
+def _pair_scores(ours: Sequence[float] | Array, theirs: Sequence[float] | Array) -> Array:
+    a, b = np.asarray(ours)[:, None], np.asarray(theirs)[None, :]
+    tied = np.isclose(a, b, rtol=TIE, atol=0) | np.isclose(b, a, rtol=TIE, atol=0)
+    return np.where(tied, 0.5, a < b)
+
+
+def _variance_of_mean(samples: Array) -> float:
+    return samples.var(ddof=1) / len(samples) if len(samples) > 1 else math.nan

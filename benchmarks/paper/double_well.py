@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Array
 from benchmarks.paper.runs import Lab, Run, label_plainly, panels, print_table, transport_in
+from benchmarks.runner import Array
 from ot_anneal.dynamics import BouncyParticle, Langevin
 from ot_anneal.gibbs import Curve1D
 from ot_anneal.problems import double_well

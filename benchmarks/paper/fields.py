@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Array
 from benchmarks.paper.runs import Lab, bowl, print_table, stage_at
+from benchmarks.runner import Array
 from ot_anneal import velocity as v
 from ot_anneal.gibbs import Curve2D, GaussianCurve
 from ot_anneal.problems import double_well

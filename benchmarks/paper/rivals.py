@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Array
 from benchmarks.paper.double_well import mean_distance, well_run
 from benchmarks.paper.runs import Lab, Run, median_and_error, panels, print_table, transport_in
 from benchmarks.paper.ten_dimensions import best_of, far_run
+from benchmarks.runner import Array
 from ot_anneal.dynamics import Langevin
 from ot_anneal.gibbs import Curve1D
 from ot_anneal.problems import deep_wells

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
-from benchmarks.case import Array
-from benchmarks.running import parallel_map
+from benchmarks.runner import Array, parallel_map
 from ot_anneal import OTAnnealer
 from ot_anneal.problems import Problem
 from ot_anneal.stage import Stage, gibbs_weights

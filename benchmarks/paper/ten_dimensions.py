@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Array
 from benchmarks.paper.runs import (
     Lab,
     Run,
@@ -14,6 +13,7 @@ from benchmarks.paper.runs import (
     print_table,
     transport_in,
 )
+from benchmarks.runner import Array
 from ot_anneal.dynamics import BouncyParticle, Langevin
 from ot_anneal.problems import rastrigin, rosenbrock
 from ot_anneal.schedules import Linear

@@ -1,12 +1,13 @@
-"""The suites, each with a split to tune on and a split to report."""
+"""The suites. Those with known minima have a split to tune on and a split to report."""
 
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
-from benchmarks.case import Case
+from benchmarks.runner import Case
 from benchmarks.suites import (
     applied,
     applied_held_out,
@@ -18,56 +19,34 @@ from benchmarks.suites import (
     mixed,
     nist,
 )
+from ot_anneal.problems import Problem
 
 SUITES = ("bbob5", "bbob10", "bbob20", "nist", "clusters", "mixed", "cec")
-SPLITS = ("tune", "report")
 # These have no certified minima and so no targets: solvers are compared by their final values.
 APPLIED_SUITES = {
     "applied": applied.PROBLEMS,
+    "applied-more": applied.MORE_PROBLEMS,
     "applied-tune": applied_tune.PROBLEMS,
     "applied-large": applied_large.PROBLEMS,
     "applied-held-out": applied_held_out.PROBLEMS,
 }
-
-# Instances per function where all would take too long. The tables show each solver's runs.
-FEWER_INSTANCES = {
-    # Slow, and far behind the best peer at every budget.
-    ("bbob5", "differential_evolution"): 2,
-    ("bbob10", "differential_evolution"): 2,
-    ("bbob20", "differential_evolution"): 1,
-    ("cec", "differential_evolution"): 1,
-    ("clusters", "dual_annealing"): 2,
-    ("clusters", "differential_evolution"): 1,
-    ("clusters", "bipop_cma"): 1,
-    ("clusters", "arrde"): 1,
-    # Each needs a run for each budget, and is here for the applied problems above all.
-    **{
-        (suite, peer): count
-        for suite, count in [
-            ("bbob5", 2),
-            ("bbob10", 2),
-            ("bbob20", 1),
-            ("nist", 3),
-            ("clusters", 1),
-            ("mixed", 1),
-        ]
-        for peer in ("biteopt", "de_cma")
-    },
-}
+TUNING_SUITES = tuple(suite for suite in APPLIED_SUITES if suite != "applied-held-out")
 
 
 def load(
-    suite: str, split: str, *, nist_folder: Path | str | None = None, only: str = ""
+    suite: str,
+    split: str = "report",
+    only: str = "",
+    instances: int | None = None,
+    nist_folder: Path | str | None = None,
 ) -> list[Case]:
-    """Return the cases of a suite whose names match the regular expression `only`."""
-    if split not in SPLITS:
-        raise ValueError(f"Unknown split {split!r}; choose from {', '.join(SPLITS)}.")
+    """Return the first `instances` cases of each function whose name matches the pattern `only`."""
     match suite:
         case "bbob5" | "bbob10" | "bbob20":
             cases = bbob.cases(split, int(suite.removeprefix("bbob")))
         case "nist":
             if nist_folder is None:
-                raise ValueError("The nist suite needs the folder that holds NIST's .dat files.")
+                raise ValueError("The nist suite needs --nist, the folder of NIST's .dat files.")
             cases = nist.cases(split, Path(nist_folder))
         case "clusters":
             cases = clusters.cases(split)
@@ -77,33 +56,19 @@ def load(
             cases = cec.cases(split)
         case _:
             raise ValueError(f"Unknown suite {suite!r}; choose from {', '.join(SUITES)}.")
-    return [case for case in cases if re.search(only, case.name)]
+    cases = [case for case in cases if re.search(only, case.name)]
+    return cases if instances is None else first_instances(cases, instances)
 
 
-def load_applied(suite: str, seeds: Iterable[int]) -> list[Case]:
-    """Return a case for each problem of an applied suite and each seed."""
-    if suite not in APPLIED_SUITES:
-        raise ValueError(f"Unknown suite {suite!r}; choose from {', '.join(APPLIED_SUITES)}.")
-    cases, instances = [], list(seeds)
-    for name, build in APPLIED_SUITES[suite].items():
-        d = len(build().bounds)
-        for instance in instances:
-            seed = zlib.crc32(f"{name}/{instance}".encode())
-            cases.append(Case(name, instance, d, build, seed, multimodal=True, precisions=()))
-    return cases
-
-
-def cases_for_peer(
-    peer: str, suite: str, split: str, *, nist_folder: Path | str | None = None, only: str = ""
-) -> list[Case]:
-    """Return the cases that stand for a peer on the functions that `load` selects."""
-    cases = load(suite, split, nist_folder=nist_folder, only=only)
-    if suite in ("nist", "clusters"):
-        # Here the splits differ only in their seeds, and no peer was tuned on either.
-        functions = {case.function for case in cases}
-        every = load(suite, "tune", nist_folder=nist_folder)
-        cases = [case for case in every if case.function in functions]
-    return first_instances(cases, FEWER_INSTANCES.get((suite, peer), len(cases)))
+def load_applied(suites: str | Iterable[str], seeds: Sequence[int], only: str = "") -> list[Case]:
+    """Return a case for each seed and each applied problem whose name matches `only`."""
+    return [
+        Case(name, seed, _dimension(build), build, zlib.crc32(f"{name}/{seed}".encode()), ())
+        for suite in ([suites] if isinstance(suites, str) else suites)
+        for name, build in APPLIED_SUITES[suite].items()
+        for seed in seeds
+        if re.search(only, f"{name}/{seed}")
+    ]
 
 
 def first_instances(cases: Sequence[Case], count: int) -> list[Case]:
@@ -115,3 +80,8 @@ def first_instances(cases: Sequence[Case], count: int) -> list[Case]:
         if seen[case.function] <= count:
             kept.append(case)
     return kept
+
+
+@cache
+def _dimension(build: Callable[[], Problem]) -> int:
+    return len(build().bounds)

@@ -1,4 +1,4 @@
-"""Four spacecraft trajectories of ESA's GTOP, and five problems of CEC 2011.
+"""Four spacecraft trajectories of ESA's GTOP, and nine problems of CEC 2011.
 
 The other problems of both collections are kept for judging the defaults, so add none here.
 """
@@ -33,23 +33,16 @@ PROBLEMS = {
     "messenger": partial(_trajectory, "Messenger"),
     "cassini2": partial(_trajectory, "Cassini2"),
     "fm_sound": partial(_cec2011, 1),
+    # This implementation does not repel atoms that coincide exactly, and BiteOpt may stack them.
     "lennard_jones": partial(_cec2011, 2),
     "radar_code": partial(_cec2011, 7),
     "dispatch6": partial(_cec2011, 13),
     "dispatch15": partial(_cec2011, 15),
 }
 
-BEST_KNOWN = {
-    "cassini1": 4.9307,
-    "gtoc1": -1581950.0,
-    "messenger": 8.6299,
-    "cassini2": 8.383,
-    "fm_sound": 0.0,
-    # The minimum for ten distinct atoms. This implementation does not repel atoms that coincide
-    # exactly, so a solver that stacks them can end lower: BiteOpt reaches -34.48.
-    "lennard_jones": -28.422532,
-    "radar_code": 0.5,
-    # The lowest that the duel's peers reached in two runs each of 10,000·d evaluations.
-    "dispatch6": 15444.2,
-    "dispatch15": 32740.25,
+MORE_PROBLEMS = {
+    "silicon": partial(_cec2011, 5),
+    "reservoirs": partial(_cec2011, 19),
+    "dispatch_day": partial(_cec2011, 11),
+    "dispatch140": partial(_cec2011, 17),
 }

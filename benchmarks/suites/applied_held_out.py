@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.spatial.distance import pdist
 
-from benchmarks.case import Array
+from benchmarks.runner import Array
 from ot_anneal.problems import Problem
 
 

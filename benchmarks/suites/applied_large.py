@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from benchmarks.case import Array
+from benchmarks.runner import Array
 from ot_anneal.problems import Problem
 
 

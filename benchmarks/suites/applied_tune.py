@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from benchmarks.case import Array
+from benchmarks.runner import Array
 from ot_anneal.problems import Problem
 
 

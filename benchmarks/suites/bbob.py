@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.case import Case
+from benchmarks.runner import Case
 from ot_anneal.problems import Problem
 
 INSTANCES = {"tune": range(1, 6), "report": range(6, 11)}
@@ -16,7 +16,6 @@ def cases(split: str, dimension: int) -> list[Case]:
             dimension=dimension,
             build=partial(_build, number, dimension, instance),
             seed=100 * number + instance,
-            multimodal=number >= 15,
         )
         for number in range(1, 25)
         for instance in INSTANCES[split]

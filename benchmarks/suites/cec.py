@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.case import Case
+from benchmarks.runner import Case
 from ot_anneal.problems import Problem
 
 DIMENSION = 10
@@ -23,7 +23,6 @@ def cases(split: str) -> list[Case]:
             dimension=DIMENSION,
             build=partial(_build, year, number),
             seed=100 * number + instance,
-            multimodal=(year, number) not in UNIMODAL,
         )
         for number in numbers
         for instance in range(1, n_seeds + 1)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.case import Case
+from benchmarks.runner import Case
 from ot_anneal.problems import lennard_jones
 
 # The time to a solution varies as much as its mean, so sizes that are cheap get many runs.
@@ -19,7 +19,6 @@ def cases(split: str) -> list[Case]:
             dimension=3 * n_atoms,
             build=partial(lennard_jones, n_atoms),
             seed=100 * n_atoms + instance,
-            multimodal=True,
             precisions=(PRECISION,),
             confined=False,
         )

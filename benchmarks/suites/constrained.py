@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import cos, pi, sin, sqrt
 
-from benchmarks.case import Array
+from benchmarks.runner import Array
 
 Rows = Callable[[Array], Sequence[float]]
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
-from benchmarks.case import Array
+from benchmarks.runner import Array
 from benchmarks.suites import nist
 
 Model = Callable[[Array, Array], Array]

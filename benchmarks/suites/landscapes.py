@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from benchmarks.case import Array
+from benchmarks.runner import Array
 
 _HARTMANN_DEPTHS = np.array([1.0, 1.2, 3.0, 3.2])
 _HARTMANN_CURVATURES = np.array(

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.case import Array, Case
+from benchmarks.runner import Array, Case
 from benchmarks.suites import landscapes as f
 from ot_anneal.problems import Problem
 
@@ -27,7 +27,6 @@ class Landscape:
     # would uncover a lower point or move the minimum off a bound.
     slide: float = 0.3
     rotated: bool = False  # About the origin, so only for formulas that are lowest there.
-    multimodal: bool = True
 
 
 def _cube(half_width: float, d: int) -> list[tuple[float, float]]:
@@ -48,17 +47,17 @@ LANDSCAPES = (
     Landscape(f.salomon, _cube(100, 4)),
     # Minima on a bound.
     Landscape(f.eggholder, _cube(512, 2), -959.6406627208507, slide=0),
-    Landscape(f.tilted_ridge, [(0, 10), (-3, 7)] * 4, slide=0, multimodal=False),
+    Landscape(f.tilted_ridge, [(0, 10), (-3, 7)] * 4, slide=0),
     Landscape(f.tilted_rastrigin, [(0, 10), (-3, 7)] * 2, slide=0),
     # Plateaus.
     Landscape(f.easom, _cube(100, 2), -1.0),
-    Landscape(f.steps, _cube(20, 6), rotated=True, multimodal=False),
+    Landscape(f.steps, _cube(20, 6), rotated=True),
     Landscape(f.terraced_rastrigin, _cube(5.12, 4)),
-    Landscape(f.golf_course, _cube(4, 4), multimodal=False),
+    Landscape(f.golf_course, _cube(4, 4)),
     # Kinks.
-    Landscape(f.largest_magnitude, _cube(100, 8), multimodal=False),
-    Landscape(f.weighted_magnitudes, _cube(10, 6), rotated=True, multimodal=False),
-    Landscape(f.kinked_valley, _cube(5, 3), multimodal=False),
+    Landscape(f.largest_magnitude, _cube(100, 8)),
+    Landscape(f.weighted_magnitudes, _cube(10, 6), rotated=True),
+    Landscape(f.kinked_valley, _cube(5, 3)),
     # Deceptive.
     Landscape(f.schwefel, _cube(500, 5), slide=0),
     Landscape(f.lunacek, _cube(5.12, 4), slide=0.1),
@@ -68,8 +67,8 @@ LANDSCAPES = (
     Landscape(f.three_basins, _cube(5, 4), rotated=True),
     Landscape(f.hybrid, _cube(5, 6), rotated=True),
     # Many variables.
-    Landscape(f.ridge, _cube(5, LARGE), multimodal=False),
-    Landscape(f.rosenbrock, _cube(5, LARGE), multimodal=False),
+    Landscape(f.ridge, _cube(5, LARGE)),
+    Landscape(f.rosenbrock, _cube(5, LARGE)),
     Landscape(f.rastrigin, _cube(5.12, LARGE)),
 )
 
@@ -82,7 +81,7 @@ def cases(split: str) -> list[Case]:
         for instance in INSTANCES[split][: 1 if dimension >= LARGE else None]:
             seed = zlib.crc32(f"{name}/{instance}".encode())
             build = partial(_build, landscape, seed)
-            found.append(Case(name, instance, dimension, build, seed, landscape.multimodal))
+            found.append(Case(name, instance, dimension, build, seed))
     return found
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.case import Array, Case
+from benchmarks.runner import Array, Case
 from ot_anneal.problems import Problem
 
 Model = Callable[[Array, Array], Array]
@@ -67,7 +67,6 @@ def cases(split: str, folder: Path) -> list[Case]:
                 dimension=len(problem.bounds),
                 build=partial(_build, folder / f"{name}.dat"),
                 seed=100 * number + instance,
-                multimodal=False,
                 precisions=(RELATIVE_PRECISION * certified_sum,),
             )
             for instance in SEEDS[split]

@@ -11,20 +11,37 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Array
-from benchmarks.peers import QUIET_CMA
+from benchmarks.peers.adapters import CUBE, on_cube
+from benchmarks.runner import Array
+from ot_anneal.problems import Problem
 
 Box = Sequence[tuple[float, float]]
 Function = Callable[[Array], Any]
 
 NAME = "cma"
 STEP = 0.2
+QUIET_CMA = {"verbose": -9, "verb_disp": 0, "verb_log": 0, "signals_filename": ""}
 REPEATS = 10  # Noisy evaluations of each run's answer, to choose among the runs.
 
 
 def identity() -> str:
     """Name the cached runs. Raise the last number on changing a set-up, so that they are redone."""
     return f"cma-{version('cma')}-1"
+
+
+def bipop_cma(problem: Problem, budget: int, seed: int) -> None:
+    """Hansen's set-up for BBOB: a step of a fifth of the box, starts in its inner four fifths."""
+    import cma
+
+    rng = np.random.default_rng(seed)
+    cma.fmin2(
+        on_cube(problem),
+        lambda: rng.uniform(-0.8 * CUBE, 0.8 * CUBE, len(problem.bounds)),
+        0.4 * CUBE,
+        {"bounds": [-CUBE, CUBE], "maxfevals": budget, "seed": seed, **QUIET_CMA},
+        restarts=9,
+        bipop=True,
+    )
 
 
 def with_constraints(
