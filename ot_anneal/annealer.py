@@ -236,17 +236,20 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         """
         # A call that fails must not leave an earlier problem's answer behind.
         self.__dict__.pop("result_", None)
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be a callable or None, got {callback!r}.")
-        space = _space_of(x0, bounds, integrality)
-        functions = Functions(
+        run = self._run_for(
             fun,
-            jac,
-            args if isinstance(args, tuple) else (args,),
-            _checks.flag("vectorized", vectorized),
-            read_constraints(constraints, space.n_variables),
+            x0,
+            args,
+            bounds=bounds,
+            jac=jac,
+            constraints=constraints,
+            integrality=integrality,
+            vectorized=vectorized,
+            callback=callback,
+            journal=journal,
+            noisy=noisy,
+            known=known,
         )
-        run = self._run(functions, space, noisy, journal, known, callback)
         try:
             self.result_ = run.solve()
         except BaseException:
@@ -304,6 +307,35 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         space = _space_of(x0, bounds, integrality)
         limits = read_constraints(constraints, space.n_variables)
         return Session(self._run(Functions.without_fun(limits), space, noisy, journal, known))
+
+    def _run_for(
+        self,
+        fun: Any,
+        x0: Any = None,
+        args: Any = (),
+        *,
+        bounds: Any = None,
+        jac: Any = None,
+        constraints: Any = (),
+        integrality: Any = None,
+        vectorized: Any = False,
+        callback: Any = None,
+        journal: Any = None,
+        noisy: Any = False,
+        known: Any = None,
+    ) -> Run:
+        """Check the arguments of `minimize`, and return the run that would answer them."""
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a callable or None, got {callback!r}.")
+        space = _space_of(x0, bounds, integrality)
+        functions = Functions(
+            fun,
+            jac,
+            args if isinstance(args, tuple) else (args,),
+            _checks.flag("vectorized", vectorized),
+            read_constraints(constraints, space.n_variables),
+        )
+        return self._run(functions, space, noisy, journal, known, callback)
 
     def _run(
         self,

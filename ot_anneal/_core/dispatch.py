@@ -3,44 +3,86 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from itertools import count
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.accounts import Accounts
+from ot_anneal._core.energy import energies_of
+from ot_anneal._core.memory import keys_of
 from ot_anneal._core.strand import Batch, Strand
-from ot_anneal._evaluation.functions import Kind
+from ot_anneal._evaluation.functions import Answer, Kind, Stream
+
+if TYPE_CHECKING:
+    from ot_anneal._core.objective import Objective
 
 T = TypeVar("T")
 
 
-class Dispatcher:
-    """Evaluates whole batches, and fills narrow ones up to a multiple of `width`."""
+class _Flight(NamedTuple):
+    """A call that has been sent, and the rows of batches that await it."""
 
-    def __init__(self, accounts: Accounts, width: int) -> None:
-        self.accounts, self.budget, self.width = accounts, accounts.budget, width
+    kind: Kind
+    point: Array
+    keys: list[bytes]
+    takers: list[tuple[Batch, range]]
+
+
+class Dispatcher:
+    """Shares `width` places among the searches: the foreground first, and then the background.
+
+    By default it evaluates whole batches, and fills narrow ones up to a multiple of `width`. If
+    `asynchronous`, it fills each place once it is free. It then takes one arrival at a time, so
+    that a run is a function of its seed, its values and their order, and a journal can replay it.
+    """
+
+    def __init__(self, objective: "Objective", width: int, asynchronous: bool) -> None:
+        self.objective, self.budget = objective, objective.budget
+        self.width, self.asynchronous = width, asynchronous
         self._strands: dict[int | None, Strand] = {}
         self._background: list[Strand] = []
         self._new_work: Callable[[], Callable[[], None]] | None = None
+        self._stream, self._tickets = cast(Stream, objective.evaluator), count()
+        self._flights: dict[int, _Flight] = {}
+        self._by_point: dict[bytes, _Flight] = {}
+        self._paused = False
 
     @property
     def alone(self) -> bool:
-        """Whether a batch can go straight to the accounts, as no other search is under way."""
-        return not self._strands and self._new_work is None
+        """Whether a batch can be evaluated as it is, since nothing else is under way."""
+        return not (self.asynchronous or self._strands or self._new_work)
+
+    def pending_points(self) -> list[Array]:
+        return [flight.point for flight in self._flights.values() if flight.kind == "fun"]
 
     def serve(self, batch: Batch) -> None:
         """Return once the search that asked for `batch` may go on."""
         if (strand := self._strands.get(threading.get_ident())) is not None:
             strand.ask(batch)
+        elif self.asynchronous:
+            self._serve_singly(batch)
+        elif batch.kind == "fun":
+            self._serve_filled(batch)
         else:
-            self._serve_here(batch)
+            batch.receive(batch.send(batch.unsent), self.objective.call(batch.kind, batch.points))
 
     def drain(self, cancel: bool) -> None:
-        """Wait for the evaluations in flight, or with `cancel` for those that have begun.
-
-        Whole batches leave none.
-        """
+        """Wait for the evaluations in flight, or with `cancel` for those that have begun."""
+        if not self.asynchronous:
+            return
+        self._stream.finish(cancel)
+        errors = []
+        while waiting := self._stream.outstanding:
+            try:
+                self._receive()
+            except Exception as error:
+                # One failure must not cost the values of the others.
+                errors.append(error)
+                if self._stream.outstanding >= waiting:
+                    break
+        if errors:
+            raise errors[0]
 
     @contextmanager
     def filling(self, new_work: Callable[[], Callable[[], None]]) -> Iterator[None]:
@@ -76,10 +118,7 @@ class Dispatcher:
         parts = [(batch, batch.send(batch.unsent)) for batch in batches]
         _hand_back(parts, pooled.energies, pooled.answers)
 
-    def _serve_here(self, batch: Batch) -> None:
-        if batch.kind != "fun":
-            batch.receive(batch.send(batch.unsent), self.accounts.probe(batch.kind, batch.points))
-            return
+    def _serve_filled(self, batch: Batch) -> None:
         parts = [(batch, batch.send(batch.unsent))]
         spare = int(min(-len(batch.points) % self.width, self.budget.room() - len(batch.points)))
         while spare > 0 and (filler := self._filler()) is not None:
@@ -87,12 +126,79 @@ class Dispatcher:
             spare -= len(parts[-1][1])
         points = np.concatenate([one.points[rows.start : rows.stop] for one, rows in parts])
         try:
-            _hand_back(parts, *self.accounts.measure(points))
+            _hand_back(parts, *self.objective.evaluate(points))
         except BaseException:
             # The scope that ran out is the foreground's, so the others ask again.
             for one, rows in reversed(parts):
                 one.sent = rows.start
             raise
+
+    def _serve_singly(self, batch: Batch) -> None:
+        while batch.holds_up:
+            if self._has_place() and (sender := batch if batch.unsent else self._filler()):
+                self._send_from(sender)
+                continue
+            assert self._stream.outstanding, "A search must not swallow an exception of fun."
+            self._receive()
+            # Crashes arrive sooner than values, and must not use up the budget before the first.
+            self._paused = self.objective.failures.nothing_works
+            self.objective.announce()
+
+    def _has_place(self) -> bool:
+        if not self._flights:
+            self._paused = False
+            return True
+        # The next phase may begin at the best point, so no scope ends before there is one.
+        early = self.objective.archive.best_answer is None and self.budget.room() <= 0
+        exhausted = not self.objective.memory.has_unseen(len(self._by_point))
+        return len(self._flights) < self.width and not (early or exhausted or self._paused)
+
+    def _send_from(self, batch: Batch) -> None:
+        """Send the next point of `batch`, unless its answer is at hand or on its way."""
+        objective, kind, keys = self.objective, batch.kind, []
+        if kind == "fun":
+            self.budget.grant(1)
+            if (owed := objective.owed(self._by_point)) is not None:
+                batch = Batch(kind, owed[:1])
+            keys = keys_of(batch.points[batch.sent][None])
+        rows = batch.send(1)
+        point = batch.points[rows.start]
+        if keys and keys[0] in self._by_point:
+            self._by_point[keys[0]].takers.append((batch, rows))
+            # A search that only asks for what is pending must not starve the arrivals.
+            self._paused = not batch.waits and len(self._by_point[keys[0]].takers) > self.width
+        elif free := objective.free_answers(kind, point[None], keys):
+            answers = objective.failures.alike(kind, [free[0]])
+            batch.receive(rows, answers, energies_of(answers))
+            objective.stop_if_due()
+        else:
+            flight = _Flight(kind, point, keys, [(batch, rows)])
+            self._flights[ticket := next(self._tickets)] = flight
+            if keys and not objective.noisy:
+                self._by_point[keys[0]] = flight
+            self.budget.pending += kind == "fun"
+            self._stream.send(ticket, kind, objective.space.embed(point))
+
+    def _receive(self) -> None:
+        arrived: dict[int, Answer] = {}
+        try:
+            with np.errstate(**self.objective.user_errors):
+                self._stream.receive(arrived.__setitem__)
+        finally:
+            for ticket, answer in arrived.items():
+                self._land(self._flights.pop(ticket), [answer])
+
+    def _land(self, flight: _Flight, answers: list[Answer]) -> None:
+        energies: Array | float = np.nan
+        if flight.kind == "fun":
+            self.budget.pending -= 1
+            self._by_point.pop(flight.keys[0], None)
+            energies, answers = self.objective.enter(flight.point[None], flight.keys, answers)
+        else:
+            self.budget.njev += flight.kind == "jac"
+            answers = self.objective.failures.note(flight.kind, answers)
+        for batch, rows in flight.takers:
+            batch.receive(rows, answers, energies)
 
     def _filler(self) -> Batch | None:
         """Return a batch of the background that has points to send."""
@@ -109,7 +215,7 @@ class Dispatcher:
         while strand.batch is None or not strand.batch.holds_up:
             strand.resume()
             assert strand.batch is not None, "A search in the background must not end."
-            if strand.batch.kind != "fun":
+            if strand.batch.kind != "fun" and not self.asynchronous:
                 self.serve(strand.batch)
         return strand.batch if strand.batch.unsent else None
 

@@ -42,26 +42,34 @@ class Failures:
         """Whether so many evaluations have failed, and no other ended, that `fun` seems broken."""
         return self._budget.nfev == self._of_fun >= _FIRST_EVALUATIONS
 
-    def note(self, kind: Kind, answers: list[Any]) -> list[Any]:
+    def note(self, kind: Kind, answers: list[Any], evaluated: bool = True) -> list[Any]:
         """Count the failures among new answers, and return all in one form."""
         failed = [answer for answer in answers if isinstance(answer, Failed)]
         for answer in failed:
-            self.count, self._of_fun = self.count + 1, self._of_fun + (kind == "fun")
+            self.count += 1
+            self._of_fun += kind == "fun" and evaluated
             self.cause = self.cause or answer.cause
             if self.error is None:
                 self.error, self._timed_out = answer.error, answer.is_timeout
+            # The answer is remembered, and a traceback holds on to all the variables of `fun`.
+            answer.error = None
         return self.alike(kind, answers) if failed else answers
 
     def alike(self, kind: Kind, answers: list[Any]) -> list[Any]:
         """Give each failure the gradient and the constraints that the other answers have."""
+        if not (self.count or Failed in map(type, answers)):
+            return answers
         jac = ineq = eq = None
         if kind == "jac" or self._functions.jac is True:
             jac = np.full(self._d, np.nan)
-        if kind != "jac" and self._functions.constraints is not None:
+        if kind != "jac" and self._functions.constrained:
             whole = [a for a in (*answers, self._archive.best_answer) if a and not _has_failed(a)]
             # A point that has no value ranks last if it is called feasible.
             filler = 0.0 if kind == "fun" else math.nan
-            sizes = (len(whole[0].ineq), len(whole[0].eq)) if whole else (0, 0)
+            measured = self._functions.n_constraints
+            sizes = [len(whole[0].ineq), len(whole[0].eq)] if whole else [measured, 0]
+            if kind != "fun" and all(map(_has_failed, answers)):
+                sizes[0] -= measured
             ineq, eq = (np.full(size, filler) for size in sizes)
         if jac is None and ineq is None:
             return answers

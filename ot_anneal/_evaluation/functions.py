@@ -23,9 +23,17 @@ class Reading(NamedTuple):
     eq: Array | None = None
 
 
+class Displaced(NamedTuple):
+    """What was measured at `x`, in place of the point that was asked."""
+
+    x: Array
+    answer: float | Reading
+
+
 # A bare value stays a float, which is several times quicker to handle.
-Answer = float | Reading
+Answer = float | Reading | Displaced
 Sink = Callable[[int, Answer], None]
+NO_LIMITS = np.empty(0), np.empty(0)
 
 
 class Evaluator(Protocol):
@@ -75,6 +83,7 @@ class Functions:
         args: tuple[Any, ...],
         vectorized: bool,
         constraints: Constraints | None,
+        n_constraints: int = 0,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a callable fun(x, *args), got {fun!r}.")
@@ -87,18 +96,31 @@ class Functions:
             )
         self.fun, self.jac, self.args = fun, jac, args
         self.vectorized, self.constraints = vectorized, constraints
+        self.n_constraints = n_constraints
 
     @classmethod
-    def without_fun(cls, constraints: Constraints | None) -> "Functions":
+    def without_fun(cls, constraints: Constraints | None, n_constraints: int = 0) -> "Functions":
         """Describe a problem whose values another source supplies."""
-        return cls(lambda x: math.nan, None, (), False, constraints)
+        return cls(lambda x: math.nan, None, (), False, constraints, n_constraints)
+
+    @property
+    def constrained(self) -> bool:
+        return self.constraints is not None or self.n_constraints > 0
+
+    def reading(self, value: float, gradient: Any, measured: Any, limits: Any) -> Answer:
+        """Join what `fun` gave and the `ineq` and `eq` of the stated constraints."""
+        if self.n_constraints:
+            limits = np.concatenate([limits[0], measured]), limits[1]
+        elif self.constraints is None:
+            return Reading(value, gradient) if self.jac is True else value
+        return Reading(value, gradient if self.jac is True else None, *limits)
 
     def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
         if self.vectorized:
             for i, answer in enumerate(self._at_columns(kind, points)):
                 sink(i, answer)
             return
-        bare = kind == "fun" and self.jac is not True and self.constraints is None
+        bare = kind == "fun" and self.jac is not True and not self.constrained
         fun, args, timed = self.fun, self.args, deadline < math.inf
         for i, point in enumerate(points):
             if bare:
@@ -121,33 +143,35 @@ class Functions:
         # In the layout of a serial run, so that sums round alike.
         return np.ascontiguousarray(returns.many_gradients(returned, *points.shape))
 
-    def _at(self, kind: Kind, point: Array) -> Reading:
+    def _at(self, kind: Kind, point: Array) -> Answer:
         if kind == "jac":
             return Reading(jac=returns.one_gradient(self.jac(point.copy(), *self.args), len(point)))
         # The constraints go first: they are often cheap, and a fault in them then wastes nothing.
-        limits = (None, None) if self.constraints is None else self.constraints.at(point)
+        limits = NO_LIMITS if self.constraints is None else self.constraints.at(point)
         if kind == "constraints":
             return Reading(math.nan, None, *limits)
-        value, gradient = self.fun(point.copy(), *self.args), None
+        returned = self.fun(point.copy(), *self.args)
+        value, gradient, measured = returns.parts(returned, self.jac is True, self.n_constraints)
         if self.jac is True:
-            value, gradient = returns.pair(value)
             gradient = returns.one_gradient(gradient, len(point))
+        if self.n_constraints:
+            measured = returns.measured_rows(measured, self.n_constraints, None)
         value = value if isinstance(value, float) else returns.one_value(value)
-        return Reading(value, gradient, *limits)
+        return self.reading(value, gradient, measured, limits)
 
     def _at_columns(self, kind: Kind, points: Array) -> list[Any]:
         n, d = points.shape
         if kind == "jac":
             return [Reading(jac=row) for row in self.gradients_at_columns(points)]
-        limits: Any = [()] * n if self.constraints is None else self.constraints.at_columns(points)
+        stated = self.constraints
+        limits = [NO_LIMITS] * n if stated is None else stated.at_columns(points)
         if kind == "constraints":
             return [Reading(math.nan, None, *pair) for pair in limits]
         returned = self.fun(returns.as_columns(points), *self.args)
-        gradients: Any = [None] * n
-        if self.jac is True:
-            returned, gradients = returns.pair(returned)
-            gradients = returns.many_gradients(gradients, n, d)
-        values = returns.many_values(returned, n).tolist()
-        if self.jac is not True and self.constraints is None:
+        values, gradients, measured = returns.parts(returned, self.jac is True, self.n_constraints)
+        values, m = returns.many_values(values, n).tolist(), self.n_constraints
+        if self.jac is not True and not self.constrained:
             return values
-        return [Reading(values[i], gradients[i], *limits[i]) for i in range(n)]
+        gradients = returns.many_gradients(gradients, n, d) if self.jac is True else [None] * n
+        measured = returns.measured_rows(measured, m, n) if m else [None] * n
+        return list(map(self.reading, values, gradients, measured, limits))

@@ -13,7 +13,7 @@ def _numbers(source: str, returned: Any) -> Array:
         if returned is None:
             remedy = "Is its return statement missing?"
         elif isinstance(returned, tuple) and len(returned) == 2:
-            remedy = "If it returns (value, gradient), pass jac=True."
+            remedy = "For (value, gradient) pass jac=True, and for (value, g) n_constraints."
         raise TypeError(
             f"{source} returned {reprlib.repr(returned)} of type {type(returned).__name__}, "
             f"where real numbers are needed. {remedy}"
@@ -68,6 +68,31 @@ def pair(returned: Any) -> tuple[Any, Any]:
             f"{reprlib.repr(returned)}. Return both, or leave jac out."
         )
     return returned[0], returned[1]
+
+
+def parts(returned: Any, with_gradient: bool, n_constraints: int) -> tuple[Any, Any, Any]:
+    """Return the value, the gradient and the measured constraints, with None for what is absent."""
+    if not n_constraints:
+        return (*pair(returned), None) if with_gradient else (returned, None, None)
+    if not isinstance(returned, tuple | list) or len(returned) != 2 + with_gradient:
+        form = " and jac=True, fun must return (value, gradient, g)"
+        raise TypeError(
+            f"With n_constraints={n_constraints}"
+            f"{form if with_gradient else ', fun must return (value, g)'}, where g holds the "
+            f"constraints in one sequence, but it returned {reprlib.repr(returned)}."
+        )
+    return returned[0], returned[1] if with_gradient else None, returned[-1]
+
+
+def measured_rows(returned: Any, m: int, n: int | None) -> Array:
+    """Return shape (m,) for one point, or (n, m) for a vectorized call on n points."""
+    array, shape = _numbers("fun, as its constraints,", returned), (m,) if n is None else (m, n)
+    if array.squeeze().shape != tuple(size for size in shape if size > 1):
+        raise ValueError(
+            f"fun returned constraints of shape {array.shape}; with n_constraints={m}, shape "
+            f"{shape} is expected. Return them all at every point, with NaN where one has no value."
+        )
+    return array.reshape(shape).T
 
 
 def constraint_rows(name: str, returned: Any, n: int | None) -> Array:

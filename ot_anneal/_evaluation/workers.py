@@ -68,6 +68,11 @@ def spread(
         yield Scheduler(pool, skips, blocks)
 
 
+def in_this_thread(functions: Functions, skips: bool) -> Evaluator:
+    with spread(1, functions, skips=skips) as evaluator:
+        return evaluator
+
+
 def count_workers(workers: Any) -> int | None:
     """Return how many evaluations `workers` can run at a time, if it tells."""
     if isinstance(workers, Integral):

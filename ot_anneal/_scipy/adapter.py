@@ -122,7 +122,7 @@ class Adapter:
 
     def user(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         """Call the user's code under the user's floating-point settings."""
-        with np.errstate(**self.search.objective.accounts.user_errors):
+        with np.errstate(**self.search.objective.user_errors):
             return function(*args, **kwargs)
 
     def halt(self, reason: str) -> NoReturn:

@@ -140,7 +140,7 @@ class Fitting:
         if not search.archive.has_answer:
             if opening is not None:
                 return opening
-            raise search.objective.accounts.failures.error or ValueError(
+            raise search.objective.failures.error or ValueError(
                 f"The residuals were not finite at any of {self.calls['fun']} points. Check the "
                 "model and the data, or give a start at which they are."
             )
@@ -176,7 +176,7 @@ class Fitting:
         with held_warnings():
             run.execute(TrialGuard(self._evaluator))
         assert run.search is not None
-        budget, failures = run.search.budget, run.search.objective.accounts.failures
+        budget, failures = run.search.budget, run.search.objective.failures
         self.calls["fun"] += budget.nfev
         self.calls["jac"] += budget.njev
         self.searched = True

@@ -22,7 +22,7 @@ def progress_bar(observer: Observer, settings: Settings) -> Iterator[None]:
         text = f"best={observer.best()[1]:.8g}, temperature={temperature}"
         if archive.best_violation:
             text += f", maxcv={archive.best_violation:.3g}"
-        if failed := observer.objective.accounts.failures.count:
+        if failed := observer.objective.failures.count:
             text += f", failed={failed}"
         bar.set_postfix_str(text, refresh=False)
         bar.update(budget.nfev - bar.n)
@@ -35,7 +35,7 @@ def progress_bar(observer: Observer, settings: Settings) -> Iterator[None]:
             file=sys.stderr,
         )
     with tqdm(total=total, unit=" evaluations", miniters=1) as bar:
-        observer.objective.accounts.watchers.append(update)
+        observer.objective.watchers.append(update)
         try:
             yield
         finally:

@@ -39,7 +39,7 @@ class Observer:
         self.phase, self.beta = "anneal", math.nan
         # False where the only stages are to be those of the one annealing run.
         self._shows_local_search = shows_local_search
-        objective.accounts.watchers.append(self._count_local_search)
+        objective.watchers.append(self._count_local_search)
         # Under noise, this stands in for the best single draw.
         self.estimate: Estimate | None = None
 
@@ -104,7 +104,7 @@ class Observer:
         intermediate = self.snapshot()
         intermediate.beta = self.beta
         try:
-            with np.errstate(**objective.accounts.user_errors):
+            with np.errstate(**objective.user_errors):
                 answer = self.callback(intermediate)
         except StopIteration:
             answer = True

@@ -35,7 +35,7 @@ def build_result(search: Search, status: Status) -> OptimizeResult:
     objective, archive, observer = search.objective, search.archive, search.observer
     result = observer.snapshot()
     result.update(_verdict(objective, status, result.fun))
-    failures = objective.accounts.failures
+    failures = objective.failures
     result.nfailed = failures.count
     if failures.count:
         result.message += (

@@ -1,11 +1,12 @@
 """One run from end to end: its journal, its search, and its result on every exit."""
 
 import copy
+import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby, islice
 from numbers import Integral
@@ -14,7 +15,9 @@ from typing import Any, cast
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ot_anneal._checks import Array
 from ot_anneal._core.budget import Budget
+from ot_anneal._core.gate import Gate
 from ot_anneal._core.known import Known, answers_for
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.status import Status, Stop
@@ -23,7 +26,7 @@ from ot_anneal._evaluation.journal import Diverged, Journal
 from ot_anneal._evaluation.journal_file import JournalFile
 from ot_anneal._evaluation.logfile import LogFile
 from ot_anneal._evaluation.records import ADDED, KNOWN, Evaluation
-from ot_anneal._evaluation.workers import spread
+from ot_anneal._evaluation.workers import in_this_thread, spread
 from ot_anneal._search import seeds
 from ot_anneal._search.bar import progress_bar
 from ot_anneal._search.observer import Observer
@@ -37,6 +40,16 @@ _DIVERGED = (
     "The replay of the journal diverged, as it does under another release, processor or settings, "
     "or after damage. Every recorded value was kept, and the search went on from the best of them."
 )
+_UNLIMITED: dict[str, Any] = {
+    **{
+        "max_evals": math.inf,
+        "target": -math.inf,
+        "spend": False,
+        "restarts": True,
+        "polish": True,
+    },
+    **{"width": 1, "asynchronous": False, "verbose": False, "random_state": 0},
+}
 _SPENT = (Status.MAX_EVALS, Status.DEFAULT_CAP)
 
 
@@ -54,6 +67,9 @@ class Run:
         Each gets the search whenever values have arrived, and may raise `Stop`.
     known : Known, optional
         Evaluations that the user has already.
+    admits : callable, optional
+        Says from a point, its `ineq` and its `eq` whether `fun` may be called there. By default
+        the constraints with ``keep_feasible`` decide.
     search : Search or None
         The search that is under way, or has ended.
     """
@@ -67,6 +83,7 @@ class Run:
     recipe: Recipe = default_search
     watchers: Sequence[Callable[[Search], None]] = ()
     known: Known | None = None
+    admits: Callable[[Array, Array, Array], bool] | None = None
 
     def __post_init__(self) -> None:
         self._rng = seeds.generator(self.settings.random_state)
@@ -107,7 +124,7 @@ class Run:
                     file.start_afresh()
                     diverged = True
                 finally:
-                    if self.search is not None and self.search.objective.accounts.failures.raised:
+                    if self.search is not None and self.search.objective.failures.raised:
                         journal.forget_failures()
 
     def add(self, known: Known) -> None:
@@ -130,16 +147,18 @@ class Run:
 
     def _search(self, journal: Journal | None, warn: bool) -> Status:
         settings, rng = self.settings, self._rng
+        # The search moves the space's window about, and a fresh start must not inherit that.
+        space = copy.copy(self.space)
         objective = Objective(
             self.functions,
-            # The search moves the space's window about, and a fresh start must not inherit that.
-            copy.copy(self.space),
+            space,
             journal or self._evaluator,
             Budget(settings.max_evals, settings.max_time, journal, settings.width),
             noisy=self.noisy,
             target=settings.target,
             width=settings.width,
             asynchronous=settings.asynchronous,
+            gate=self._gate(),
         )
         if journal is not None:
             rng = seeds.restored(journal.file.header["generator"], journal.file.fresh_starts)
@@ -153,10 +172,40 @@ class Run:
             _learn(objective, journal.opening_known())
         if warn:
             warnings.warn(_DIVERGED, RuntimeWarning, stacklevel=5)
-        objective.accounts.watchers += [partial(watch, search) for watch in self.watchers]
+        objective.watchers += [partial(watch, search) for watch in self.watchers]
         bar = progress_bar(observer, settings) if settings.verbose else nullcontext()
         with bar, np.errstate(all="ignore"):
             return _run_to_end(self.recipe, search, journal)
+
+    def _gate(self) -> Gate | None:
+        stated: Any = self.functions.constraints
+        admits = self.admits or (stated.admits if getattr(stated, "keeps", False) else None)
+        if admits is None:
+            return None
+        evaluator = self._evaluator
+        if self.settings.asynchronous:
+            # The workers may all be busy for hours.
+            evaluator = in_this_thread(self.functions, self.settings.skips_errors)
+        return Gate(self.functions, self.space, evaluator, admits, partial(self._find, admits))
+
+    def _find(self, admits: Callable[[Array, Array, Array], bool]) -> Array:
+        """Search by the constraints alone for a point at which `fun` may be called."""
+        stated: Any = self.functions.constraints
+        functions = Functions(
+            lambda x: np.zeros(x.shape[1:]), None, (), self.functions.vectorized, stated
+        )
+
+        def stop_inside(search: Search) -> None:
+            archive = search.archive
+            if admits(self.space.embed(archive.best_x), *archive.best_answer[2:]):
+                raise Stop(Status.TARGET)
+
+        settings = replace(self.settings, **_UNLIMITED)
+        run = Run(functions, self.space, settings, watchers=[stop_inside], admits=lambda *_: True)
+        run.execute(in_this_thread(functions, settings.skips_errors))
+        if run.status != Status.TARGET or run.search is None:
+            raise Stop(Status.FINISHED)
+        return run.search.archive.best_x
 
     def _new_records(self, call: str, known: Known | None) -> list[Evaluation]:
         """Return the known evaluations that the journal lacks, with their constraints."""
@@ -180,11 +229,11 @@ class Run:
 
 def _run_to_end(recipe: Recipe, search: Search, journal: Journal | None) -> Status:
     """Run the search, and then wait for what it has in flight, since that is paid for."""
-    accounts, drain = search.objective.accounts, search.objective.dispatcher.drain
+    objective, drain = search.objective, search.objective.dispatcher.drain
     status = Status.FINISHED
     try:
         if search.archive.best_answer is not None:
-            accounts.stop_if_due()
+            objective.stop_if_due()
         recipe(search)
     except Stop as stop:
         status = stop.status
@@ -197,10 +246,10 @@ def _run_to_end(recipe: Recipe, search: Search, journal: Journal | None) -> Stat
             drain(cancel=status not in _SPENT)
         if journal is not None and not journal.replaying:
             journal.pass_known()
-        accounts.failures.raise_if_broken(at_end=True)
+        objective.failures.raise_if_broken(at_end=True)
         # A value that came last may have reached the target.
         if status in _SPENT:
-            accounts.stop_if_due()
+            objective.stop_if_due()
     except Stop as stop:
         return status if stop.status == Status.MAX_TIME else stop.status
     return status
@@ -212,7 +261,7 @@ def _learn(objective: Objective, records: list[Evaluation]) -> None:
         return
     call, answers = records[0].call, [record.answer for record in records]
     if call not in (KNOWN, ADDED):
-        answers = objective.accounts.failures.note(cast(Kind, call), answers)
+        answers = objective.failures.note(cast(Kind, call), answers)
     if call == "jac":
         objective.budget.njev += len(records)
     elif call != "constraints":

@@ -75,5 +75,5 @@ class LocalMethod:
         for name in ("hess", "hessp"):
             if callable(keywords.get(name)):
                 keywords[name] = counted(keywords[name])
-        with search.observer.showing("descent"), np.errstate(**objective.accounts.user_errors):
+        with search.observer.showing("descent"), np.errstate(**objective.user_errors):
             optimize.minimize(value, space.embed(start).copy(), **keywords)

@@ -186,7 +186,7 @@ class WalkBeside:
     rests_until: int
 
     def __call__(self, search: Search) -> None:
-        walk, watchers = self.walk, search.objective.accounts.watchers
+        walk, watchers = self.walk, search.objective.watchers
         self._search, self._head_start = search, walk.quench.nfev
         self._offered, self._just_offered = math.inf, False
         watchers.append(self._keep_pace)
@@ -226,7 +226,7 @@ class WalkBeside:
         return beaten and archive.best_energy < self._offered and archive.has_answer
 
     def _hop(self, offers: bool) -> None:
-        with np.errstate(**self._search.objective.accounts.user_errors):
+        with np.errstate(**self._search.objective.user_errors):
             self.walk.judge(self._quench_best()) if offers else self.walk.step()
 
     def _quench_best(self) -> OptimizeResult:

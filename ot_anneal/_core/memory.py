@@ -1,0 +1,123 @@
+"""The points that a run has evaluated lately, so that none is paid for twice."""
+
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ot_anneal._checks import Array
+from ot_anneal._core.energy import energies_of, value_of
+from ot_anneal._space.space import Space
+
+_MOST_POINTS, _MOST_BYTES = 100_000, 2**25
+# What Python's objects take for a point, besides its numbers.
+_BYTES_OF_OBJECTS = 200
+# When the memory is full, these shares of it stay.
+_LATEST, _LOWEST = 0.5, 0.01
+
+
+class Recent(NamedTuple):
+    """Evaluated points of shape (n, d), oldest first, with their energies and answers."""
+
+    x: Array
+    energies: Array
+    answers: list[Any]
+
+
+def keys_of(points: Array) -> list[bytes]:
+    # Adding zero turns -0.0 into 0.0.
+    if len(points) == 1 or not points.size:
+        return [(points + 0.0).tobytes()] * len(points)
+    rows = np.add(points, 0.0, order="C")
+    return rows.view(f"V{rows.strides[0]}").ravel().tolist()
+
+
+class Memory:
+    """The latest and the lowest evaluations, within a bounded size.
+
+    Attributes
+    ----------
+    answers : dict
+        What may be given in place of an evaluation, by key. Under noise nothing may.
+    """
+
+    def __init__(self, space: Space, noisy: bool) -> None:
+        self.space, self.noisy = space, noisy
+        self.answers: dict[bytes, Any] = {}
+        self._keys: list[bytes] = []
+        self._evaluated: list[Any] = []
+        self._capacity = _MOST_POINTS
+        self._weighed: set[type] = set()
+        self._rng, self._radius = np.random.default_rng(0), 1.0
+
+    def has_unseen(self, pending: int = 0) -> bool:
+        return self.noisy or len(self.answers) + pending < self.space.n_points
+
+    def are_new(self, keys: list[bytes]) -> bool:
+        """Say whether each of these points needs an evaluation of its own."""
+        distinct = len(keys) == 1 or len(set(keys)) == len(keys)
+        return self.noisy or (distinct and self.answers.keys().isdisjoint(keys))
+
+    def store(self, keys: list[bytes], answers: list[Any], reusable: bool = True) -> None:
+        self._keys += keys
+        self._evaluated += answers
+        if reusable and not self.noisy:
+            self.answers.update(zip(keys, answers, strict=True))
+        if type(answers[0]) not in self._weighed:
+            self._weigh(answers[0])
+        if len(self._keys) > self._capacity or len(self.answers) > self._capacity:
+            self._forget()
+
+    def stand_in(self, key: bytes, answer: Any) -> None:
+        """Give this answer for a point that was not evaluated itself."""
+        if not self.noisy:
+            self.answers[key] = answer
+
+    def rule_out(self, refusals: dict[bytes, Any]) -> None:
+        """Count refused points as seen, where the space is small enough to be gone through."""
+        if self.space.n_points <= self._capacity and not self.noisy:
+            self.answers |= refusals
+
+    def recent(self) -> tuple[Array, list[Any]]:
+        points = np.frombuffer(bytearray().join(self._keys))
+        return points.reshape(len(self._keys), self.space.d), self._evaluated.copy()
+
+    def unseen_near(self, centre: Array, pending: Collection[bytes]) -> Iterator[Array]:
+        """Yield batches of points that are neither remembered nor pending, while there is hope."""
+        space, rng = self.space, self._rng
+        # The last points of a lattice take about as many draws to find as it has points.
+        tries = 100 + (len(self.answers) if space.n_points < 2 * len(self.answers) else 0)
+        # Long steps first. Short ones serve where few points may be evaluated at all.
+        shares = np.geomspace(0.1, 1e-9, 32)[:, None]
+        for _ in range(tries):
+            whole = np.minimum(self._radius, space.upper - space.lower)
+            reach = np.where(space.integer, whole, shares * space.scale)
+            points = space.snap(space.reflect(centre + reach * rng.standard_normal(reach.shape)))
+            points[0] = centre
+            rows = {
+                key: row
+                for row, key in enumerate(keys_of(points))
+                if key not in self.answers and key not in pending
+            }
+            self._radius = max(0.3, min(1e100, self._radius * (0.8 if rows else 1.25)))
+            if rows:
+                yield points[list(rows.values())]
+
+    def _weigh(self, answer: Any) -> None:
+        """Allow for what an answer carries, such as a gradient or the residuals of a fit."""
+        self._weighed.add(type(answer))
+        parts = answer if isinstance(answer, tuple) else getattr(answer, "__dict__", {}).values()
+        size = 8 * self.space.d + sum(getattr(part, "nbytes", 0) for part in parts)
+        self._capacity = min(self._capacity, 2 + _MOST_BYTES // (size + _BYTES_OF_OBJECTS))
+
+    def _forget(self) -> None:
+        n = len(self._keys)
+        first = max(n - int(_LATEST * self._capacity), 0)
+        # Failures differ in form from one another, and none is among the lowest.
+        old = [i for i in range(first) if value_of(self._evaluated[i]) < np.inf]
+        energies = energies_of([self._evaluated[i] for i in old]) if old else np.empty(0)
+        lowest = energies.argsort(kind="stable")[: 1 + int(_LOWEST * self._capacity)]
+        kept = [*sorted(old[i] for i in lowest), *range(first, n)]
+        self._keys = [self._keys[i] for i in kept]
+        self._evaluated = [self._evaluated[i] for i in kept]
+        self.answers = {key: self.answers[key] for key in self._keys if key in self.answers}
