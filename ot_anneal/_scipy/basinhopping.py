@@ -125,6 +125,7 @@ def basinhopping(
 
     recipe = WalkBeside(walk, default_search, rests_until=_DEFAULT_NITER)
     nfev = njev = 0
+    has_bound = np.isfinite(box).any(axis=1, keepdims=True)
     polish = (keywords.get("options") or {}).get("maxiter") != 0
     jac, args, constraints = (
         keywords.get("jac"),
@@ -134,7 +135,7 @@ def basinhopping(
     while not walk.ending:
         centre = np.where(np.isfinite(walk.lowest.x), walk.lowest.x, start).clip(*box.T)
         reach = np.multiply.outer(_REACH * np.abs(stepsize), [-1, 1])
-        space = Space(centre, np.where(np.isfinite(box), box, centre[:, None] + reach))
+        space = Space(centre, np.where(has_bound, box, centre[:, None] + reach))
         functions = arguments.functions(func, jac, args, constraints, len(box))
         adapter, spend = Adapter(functions, space, constraints), walk.nit >= _DEFAULT_NITER
         adapter.solve(

@@ -1,1 +1,1 @@
-"""The mechanisms of the search, one in each file. `recipes.py` puts them together."""
+"""The mechanisms of the search, one in each file. `recipe.py` puts them together."""

@@ -34,13 +34,6 @@ def descend_from_best(search: Search) -> None:
                 break
 
 
-class DescendFromBest:
-    """For the recipes that are still made of combinators."""
-
-    def run(self, search: Search) -> None:
-        descend_from_best(search)
-
-
 def conclude(search: Search, basins: int = 1) -> None:
     """Record the minima that the last annealing run points to, in up to so many of its basins."""
     archive = search.archive
