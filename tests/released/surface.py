@@ -4,7 +4,7 @@ import inspect
 import json
 from importlib import import_module
 
-PARTS = "dynamics gibbs model_selection plots problems schedules testing velocity"
+PARTS = "dynamics gibbs model_selection optuna plots problems schedules testing velocity"
 MODULES = ["ot_anneal", *(f"ot_anneal.{name}" for name in PARTS.split())]
 OUTSIDE_ALL = ["ot_anneal.session.Session", "ot_anneal.stage.Cloud", "ot_anneal.stage.Stage"]
 
