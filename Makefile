@@ -4,8 +4,11 @@ BIN = $(VENV)/bin
 OLDEST = $(VENV)/oldest
 # The matrices are small, so more threads only get in each other's way.
 export OMP_NUM_THREADS = 1
+PARALLEL = -n auto --dist worksteal
+# The processor's features that NumPy uses beyond its baseline.
+SIMD = import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", []))
 
-.PHONY: demo lint test test-oldest docs pictures dist bench paper
+.PHONY: demo lint test test-kernels test-oldest docs pictures dist bench paper
 
 demo: $(VENV)/.base
 	$(BIN)/python docs/examples/demo.py
@@ -16,11 +19,19 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 
 test: lint
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest $(PARALLEL)
+
+# The numerically delicate tests again, with the rounding of other x86 processors.
+test-kernels: $(VENV)/.test
+ifeq ($(shell uname -m),x86_64)
+	OPENBLAS_CORETYPE=Sandybridge $(BIN)/pytest $(PARALLEL) -m delicate
+	OPENBLAS_CORETYPE=Haswell NPY_DISABLE_CPU_FEATURES="$$($(BIN)/python -c '$(SIMD)')" \
+		$(BIN)/pytest $(PARALLEL) -m delicate
+endif
 
 # The tests again, on the oldest versions that setup.cfg allows.
 test-oldest: $(OLDEST)/.test
-	$(OLDEST)/bin/pytest -n auto -m "not gallery"
+	$(OLDEST)/bin/pytest $(PARALLEL) -m "not gallery"
 
 # Open build/site/index.html afterwards. Any warning fails the build.
 # INVENTORIES is a folder or an address with copies of the inventories of NumPy, SciPy and so on.
@@ -37,15 +48,14 @@ dist: $(VENV)/.dist
 	$(BIN)/python -m build --quiet
 	$(BIN)/twine check --strict dist/*
 
-# NIST is the folder of NIST's .dat files; without it that suite is left out.
-# DUEL_ARGS go to the duel, and ARGS to the race.
+# Rewrites the tables of docs/benchmarks.md and the README's picture.
+# NIST is the folder of NIST's .dat files.
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.duel --suites applied applied-tune applied-large applied-held-out $(DUEL_ARGS)
-	$(BIN)/python -m benchmarks.race --split report $(if $(NIST),--nist $(NIST)) $(ARGS)
+	$(BIN)/python -m benchmarks report $(if $(NIST),--nist $(NIST)) $(ARGS)
 
 # Redraws docs/images/paper and prints the tables of docs/paper.md.
 paper: $(VENV)/.paper
-	$(BIN)/python -m benchmarks.paper $(ARGS)
+	$(BIN)/python -m benchmarks paper $(ARGS)
 
 # From 9.1 on, pytest warns about the way that scikit-learn 1.6 lists its checks.
 $(OLDEST)/.test: setup.cfg

@@ -7,7 +7,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import cocoex
 import numpy as np
 from scipy.optimize import differential_evolution
 
@@ -23,6 +22,8 @@ from ot_anneal.problems import Problem
 
 @cache
 def _suite() -> Any:
+    import cocoex
+
     return cocoex.Suite("bbob-mixint", "", "")
 
 
@@ -58,8 +59,8 @@ def _integer_cma(problem: Problem, budget: int, seed: int) -> None:
 
 
 PEERS = (
-    Peer("`cma`", _integer_cma, "cma"),
-    Peer("`differential_evolution`", _integer_evolution, "scipy"),
+    Peer("`cma`", _integer_cma, "cma", long_run=1000),
+    Peer("`differential_evolution`", _integer_evolution, "scipy", long_run=1000),
 )
 
 
@@ -84,7 +85,7 @@ def table(
             shares = (share(run(suite, _WithIntegers(release), b, jobs)) for b in budgets)
             rows.append([d, release or OURS, *shares])
         for peer in PEERS:
-            runs = run(suite, peer, max(*budgets, BUDGETS[2]), jobs)
+            runs = run(suite, peer, max(*budgets, peer.long_run), jobs)
             rows.append([d, peer.label, *(share(runs, budget) for budget in budgets)])
     return markdown(["d", "solver", *budget_labels(budgets)], rows)
 

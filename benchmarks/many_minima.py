@@ -23,7 +23,7 @@ from benchmarks.suites import wells
 from ot_anneal.problems import Problem
 
 BUDGET = 2000  # Evaluations per variable, except for niching.
-SHGO_SEEDS = 2  # It is slow, and varies little.
+SHGO_SEEDS = 1  # It is slow, and varies little.
 FIRST_SEED = 101
 
 Family = Callable[[int], wells.Tied | wells.Ranked]  # Gives the problem for a seed.
@@ -78,6 +78,15 @@ def shares(
             family(each.case.seed).share(np.reshape(each.notes["xl"], (-1, d))) for each in runs
         ]
     return found
+
+
+def tied_table(seeds: int = 3, jobs: int = 1) -> str:
+    ours, theirs = shares("tied", Ours(), seeds, jobs=jobs), shares("tied", None, SHGO_SEEDS)
+    rows = [
+        [name, len(tied.minimizers), *(f"{np.mean(side[name]):.2f}" for side in (ours, theirs))]
+        for name, tied in wells.TIED.items()
+    ]
+    return markdown(["function", "global minima", OURS, "SciPy's `shgo`"], rows)
 
 
 def _same(tied: wells.Tied, seed: int) -> wells.Tied:

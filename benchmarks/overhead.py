@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fcmaes import bitecpp
 from scipy import optimize
 
 from benchmarks import command_line
@@ -32,6 +31,8 @@ JOBS = ((10, 20_000), (10, 200_000), (100, 100_000), (1000, 100_000))
 
 
 def comparison(repeats: int = 3, releases: Sequence[Path] = ()) -> str:
+    from fcmaes import bitecpp
+
     bounds: Any = _box(DIMENSION)
     evolution: Callable[..., object] = partial(
         optimize.differential_evolution, bounds=bounds, maxiter=EVALUATIONS // WIDTH, tol=0, rng=0

@@ -32,7 +32,7 @@ def race(
         cases = first_instances(cases, PEER_INSTANCES)
     if peer.plans_by_budget:
         return {budget: run(cases, peer, budget, jobs) for budget in budgets}
-    return dict.fromkeys(budgets, run(cases, peer, max(*budgets, BUDGETS[-1]), jobs))
+    return dict.fromkeys(budgets, run(cases, peer, max(*budgets, peer.long_run), jobs))
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from benchmarks.peers import compiled, from_scipy, pycma
+from benchmarks.peers import compiled, from_scipy, model_based, pycma
 from benchmarks.runner import Solver
 from ot_anneal.problems import Problem
 
@@ -17,6 +17,7 @@ class Peer:
     solve: Solver
     package: str
     plans_by_budget: bool = False  # If not, one long run stands for every smaller budget.
+    long_run: int = 2000  # Its least length in evaluations per variable, so that it is reused.
     revision: int = 1  # Raise it on changing the set-up, so that the stored runs are redone.
 
     @property
@@ -38,6 +39,7 @@ PEERS = {
         Peer("`dual_annealing`", from_scipy.dual_annealing, "scipy"),
         Peer("`differential_evolution`", from_scipy.differential_evolution, "scipy"),
         Peer("`basinhopping`", from_scipy.basinhopping, "scipy"),
+        Peer("BOBYQA", model_based.bobyqa, "Py-BOBYQA", long_run=50),
     )
 }
 RIVALS = ("biteopt", "arrde", "de_cma")  # The strongest on applied problems.
