@@ -62,7 +62,8 @@ def test_a_stored_run_serves_only_the_same_solver_problem_seed_and_budget():
 
 
 def test_the_chance_is_mann_and_whitneys_statistic_and_its_error_the_spread_of_that():
-    ours, theirs = np.random.default_rng(0).integers(1, 20, (2, 300, 12)) + [[[0]], [[3]]]
+    ours, theirs = np.random.default_rng(0).integers(1, 20, (2, 300, 12))
+    theirs += 3
     values, errors = np.transpose(
         [chance({"": a}, {"": b}) for a, b in zip(ours, theirs, strict=True)]
     )
