@@ -1,25 +1,27 @@
 """What the drop-ins share: a run of the engine, and SciPy's view of it."""
 
 import math
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._evaluation.functions import Functions
+from ot_anneal._evaluation.workers import spread
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.screening import Screened, Screening
+from ot_anneal._scipy.calls import ConstraintsAtHome, UndefinedOutside
 from ot_anneal._search.phases.derivatives import derivatives
-from ot_anneal._search.run import Run
 from ot_anneal._search.search import Recipe, Search
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
 
+_UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError)
 # The observer's names for the phases that descend.
 _LOCAL = ("descent", "hopping")
 # The share of a limit on evaluations that is kept for the user's local method.
@@ -38,10 +40,10 @@ def for_local_method(limit: float) -> int:
 
 
 class Adapter:
-    """One run of the engine for a function of SciPy's.
+    """One run of an annealer for a function of SciPy's.
 
-    With `screens`, only a descent calls `func` at infeasible points, as it cannot follow a
-    constraint without values from both sides. Under ``keep_feasible`` nothing does.
+    It takes the arguments of `OTAnnealer.minimize`. With `samples_inside`, only a descent calls
+    `func` where an inequality is violated, as it needs values from both sides to follow one.
 
     Attributes
     ----------
@@ -52,59 +54,64 @@ class Adapter:
     """
 
     def __init__(
-        self, functions: Functions, space: Space, constraints: Any = (), screens: bool = False
+        self, annealer: OTAnnealer, *call: Any, samples_inside: bool = False, **problem: Any
     ) -> None:
-        self.functions, self.space = functions, space
+        if isinstance(problem.get("jac"), str):
+            # It names a kind of differences, and the annealer has its own.
+            del problem["jac"]
+        self.run = run = annealer._run_for(*call, **problem)
+        self.functions, self.space = run.functions, run.space
         self.reason: str | None = None
         self.derivatives: list[Array] = []
-        self._screening: Screening | None = None
-        strict = arguments.keeps_feasible(constraints)
-        if functions.constraints is not None and (screens or strict):
-            screened = Screened(functions, equalities=not strict)
-            self._screening = Screening(screened, lambda: self._descends and not strict)
+        self._strict = arguments.keeps_feasible(problem.get("constraints"))
+        if self.functions.constraints is not None and (samples_inside or self._strict):
+            run.admits, run.functions = self._admits, copy(self.functions)
+            if samples_inside:
+                run.functions.fun = UndefinedOutside(self.functions)
 
-    def solve(self, settings: Settings, recipe: Recipe, *watchers: Any, **more: Any) -> Any:
-        """Return the annealer's result. `more` are further fields of the `Run`."""
-        space, functions, screening = self.space, self.functions, self._screening
-        if screening and (
-            settings.asynchronous or settings.skips_errors or settings.eval_timeout < math.inf
-        ):
-            # These need the run's own evaluator, whose count includes the points that are skipped.
-            functions, screening = screening.functions, None
-        self._run = run = Run(functions, space, settings, recipe=recipe, watchers=watchers, **more)
-        if screening is None:
-            run.solve()
+    def solve(self, recipe: Recipe, *watchers: Callable[[Search], None], **settings: Any) -> Any:
+        """Return the annealer's result, after these changes to its `Settings`."""
+        run = self.run
+        run.recipe, run.watchers = recipe, watchers
+        run.settings = replace(run.settings, **settings)
+        if run.admits is None or self._can_send_constraints():
+            result = run.solve()
         else:
-            point = space.embed(space.snap(space.sample(np.random.default_rng(0), 1)))[0]
-            with screening.on(settings.workers, point) as evaluator:
-                run.execute(evaluator)
-        result: OptimizeResult = run.result()
+            bare = copy(self.functions)
+            bare.constraints = None
+            with spread(run.settings.workers, bare) as workers:
+                run.execute(ConstraintsAtHome(run.functions, workers))
+            result = run.result()
         if result is not None:
             # Programs call NumPy's methods on SciPy's values, as in `result.fun.round(3)`.
-            result.update(fun=np.float64(result.fun), nfev=self.calls)
+            result.fun = np.float64(result.fun)
         return result
+
+    def _admits(self, point: Array, ineq: Array, eq: Array) -> bool:
+        descends = self.in_local_search and not self.search.objective.is_sampling
+        return bool((ineq <= 0).all()) or (descends and not self._strict)
+
+    def _can_send_constraints(self) -> bool:
+        """SciPy has taken lambdas as constraints with any pool, so try whether these arrive."""
+        workers, space = self.run.settings.workers, self.space
+        if isinstance(workers, int | np.integer) or self.run.settings.asynchronous:
+            return True
+        point = space.embed(space.snap(space.sample(np.random.default_rng(0), 1)))
+        with suppress(*_UNPICKLABLE):
+            return bool(pickle.dumps(self.functions.constraints))
+        with suppress(*_UNPICKLABLE), spread(workers, self.functions) as evaluator:
+            evaluator.read("constraints", point, lambda *_: None, math.inf)
+            return True
+        return False
 
     @property
     def search(self) -> Search:
-        assert self._run.search is not None
-        return self._run.search
-
-    @property
-    def status(self) -> Status:
-        return self._run.status
-
-    @property
-    def calls(self) -> int:
-        """The points at which `func` was called."""
-        return self.search.budget.nfev - (self._screening.skipped if self._screening else 0)
+        assert self.run.search is not None
+        return self.run.search
 
     @property
     def in_local_search(self) -> bool:
         return self.search.observer.phase in _LOCAL
-
-    @property
-    def _descends(self) -> bool:
-        return self.in_local_search and not self.search.objective.is_sampling
 
     def best_x(self) -> Array:
         return self.space.embed(self.search.archive.best_x).copy()
@@ -131,11 +138,11 @@ class Adapter:
 
     def fault(self) -> str | None:
         """Say why the best point is no answer, whatever ended the run."""
-        archive = self.search.archive
+        archive, nfev = self.search.archive, self.search.budget.nfev
         if violation := archive.best_violation:
             return f"No point was found that meets the constraints; MAXCV = {violation}"
         if archive.best_energy == math.inf:
-            return f"func gave NaN or inf at all {self.calls} points. Check func and bounds."
+            return f"func gave NaN or inf at all {nfev} points. Check func and bounds."
         if archive.best_energy == -math.inf:
             return "func returned -inf, so the problem has no finite minimum."
         return None
@@ -152,21 +159,3 @@ class NewBest:
         if search.archive.has_answer and search.archive.best_energy < self._best:
             self._best = search.archive.best_energy
             self.tell(np.float64(self._best))
-
-
-class Stall:
-    """Tells when `patience` evaluations have lowered the best value by no more than a tolerance."""
-
-    def __init__(self, patience: float, rtol: float, atol: float = 0.0) -> None:
-        self.patience, self.rtol, self.atol = patience, rtol, atol
-        self._mark, self._since = math.inf, 0
-
-    def reached(self, search: Search) -> bool:
-        return self.length(search) >= self.patience and search.archive.has_answer
-
-    def length(self, search: Search) -> int:
-        """Return the evaluations since the last progress."""
-        best, nfev = search.archive.best_energy, search.budget.nfev
-        if not self._mark - best <= self.atol + self.rtol * abs(best):
-            self._mark, self._since = best, nfev
-        return nfev - self._since

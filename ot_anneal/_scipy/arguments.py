@@ -11,9 +11,7 @@ import numpy as np
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._evaluation.functions import Functions
 from ot_anneal._search import seeds
-from ot_anneal._space.constraints import read_constraints
 from ot_anneal._space.inputs import read_start_and_bounds
 
 P = ParamSpec("P")
@@ -141,14 +139,6 @@ def keywords(name: str, given: Any) -> dict[str, Any]:
     return dict(given or {})
 
 
-def functions(
-    func: Any, jac: Any, args: Any, constraints: Any, d: int, vectorized: bool = False
-) -> Functions:
-    """A string for `jac` means differences, of which the annealer has its own."""
-    jac, args = None if isinstance(jac, str) else jac, args if isinstance(args, tuple) else (args,)
-    return Functions(func, jac, args, vectorized, read_constraints(constraints, d))
-
-
 def keeps_feasible(constraints: Any) -> bool:
     """Say whether an inequality has ``keep_feasible``, which SciPy ignores on an equality."""
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
@@ -173,13 +163,15 @@ def local_callback(callback: Any, method: Any) -> Callable[[Any], bool]:
     pair &= str(method).lower() == "trust-constr" or not _takes(callback, 1)
 
     def asks_to_stop(state: Any) -> bool:
+        # With named parameters it gets what `fun` does.
+        x = state.get("params", state.x)
         try:
             if by_name:
                 callback(intermediate_result=state)
             elif pair:
-                return bool(callback(state.x.copy(), state))
+                return bool(callback(x.copy(), state))
             elif callback is not None:
-                callback(state.x)
+                callback(x)
         except StopIteration:
             return True
         return False

@@ -10,14 +10,14 @@ from scipy.optimize import OptimizeResult
 
 from ot_anneal import _checks
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, settings_for
+from ot_anneal._scipy.adapter import Adapter
 from ot_anneal._search.phases.walk import Kick, Quench, Walk, WalkBeside
 from ot_anneal._search.recipe import default_search
-from ot_anneal._space.space import Space
+from ot_anneal.annealer import OTAnnealer
 
 _DEFAULT_NITER = 100
-# Where a side is open the annealer stays within this many steps of the lowest minimum, since a
-# `func` written for SciPy may be undefined or unbounded where hops would never go.
+# Where a variable has no bound the annealer stays within this many steps of the lowest minimum,
+# since a `func` written for SciPy may be undefined or unbounded where hops would never go.
 _REACH = 10
 
 
@@ -57,7 +57,7 @@ def basinhopping(
     T : float, default=1.0
         The temperature of the Metropolis test on a hop.
     stepsize : float, default=0.5
-        The longest random step in each variable. Where there are no bounds, the annealer searches
+        The longest random step in each variable. Where one has no bound, the annealer searches
         within ten of these from the lowest minimum.
     minimizer_kwargs : dict, optional
         Keywords of `scipy.optimize.minimize`, for each hop. The annealer too uses ``args``,
@@ -127,21 +127,17 @@ def basinhopping(
     nfev = njev = 0
     has_bound = np.isfinite(box).any(axis=1, keepdims=True)
     polish = (keywords.get("options") or {}).get("maxiter") != 0
-    jac, args, constraints = (
-        keywords.get("jac"),
-        keywords.get("args", ()),
-        keywords.get("constraints"),
-    )
+    annealer, args = OTAnnealer(polish=polish, random_state=generator), keywords.get("args", ())
+    problem = {name: keywords.get(name) for name in ("jac", "constraints")}
+    runs_away = False
     while not walk.ending:
         centre = np.where(np.isfinite(walk.lowest.x), walk.lowest.x, start).clip(*box.T)
         reach = np.multiply.outer(_REACH * np.abs(stepsize), [-1, 1])
-        space = Space(centre, np.where(has_bound, box, centre[:, None] + reach))
-        functions = arguments.functions(func, jac, args, constraints, len(box))
-        adapter, spend = Adapter(functions, space, constraints), walk.nit >= _DEFAULT_NITER
-        adapter.solve(
-            settings_for(space, math.inf, spend, polish=polish, random_state=generator), recipe
-        )
-        nfev, njev = nfev + adapter.calls, njev + adapter.search.budget.njev
+        region = np.where(has_bound, box, centre[:, None] + reach)
+        adapter = Adapter(annealer, func, centre, args, bounds=region, **problem)
+        adapter.solve(recipe, spend=walk.nit >= _DEFAULT_NITER)
+        nfev, njev = nfev + adapter.search.budget.nfev, njev + adapter.search.budget.njev
+        runs_away = adapter.space.at_open_end(adapter.space.free_part(walk.lowest.x))
 
     lowest = walk.lowest
     result = OptimizeResult(x=lowest.x.copy(), fun=lowest.fun, success=lowest.success)
@@ -150,6 +146,9 @@ def basinhopping(
     if not lowest.fun < math.inf:
         result.success = False
         result.message.append("func is NaN or inf at each accepted point. Check func and x0.")
+    elif runs_away:
+        result.success = False
+        result.message.append("func keeps falling as x runs away, so it has no finite minimum.")
     if njev:
         result.njev = result.get("njev", 0) + njev
     return result

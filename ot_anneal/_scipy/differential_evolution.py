@@ -1,9 +1,7 @@
 """The annealer behind the signature of `scipy.optimize.differential_evolution`."""
 
-import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +10,17 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._evaluation.functions import Functions
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, Stall, settings_for
+from ot_anneal._scipy.adapter import Adapter
+from ot_anneal._scipy.calls import OneValueEach, is_feasible
 from ot_anneal._scipy.generations import CONVERGED, Generations
-from ot_anneal._scipy.shapes import OneValueEach
 from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import inside
 from ot_anneal._search.phases.sample import evaluate_sample
 from ot_anneal._search.search import Search
-from ot_anneal._space.constraints import read_constraints, violations
-from ot_anneal._space.space import Space
+from ot_anneal._space.constraints import read_constraints
+from ot_anneal.annealer import OTAnnealer
 
 _STRATEGIES = [
     base + crossover
@@ -32,9 +29,6 @@ _STRATEGIES = [
 ]
 _INITS = ("latinhypercube", "sobol", "halton", "random")
 _DEFAULT_MAXITER, _DEFAULT_POPSIZE, _FEWEST_MEMBERS = 1000, 15, 5
-# Generations without progress after which the run has converged. Under constraints it is twice as
-# many, since about half of the points are infeasible, and tell little and cost no call.
-_PATIENCE = 80
 # A larger cloud would spend most of a stage on its transport plan, so others fill the generation.
 _MOST_PARTICLES = 256
 # Under deferred updating each step of a descent takes a generation, so the first ones only anneal.
@@ -82,11 +76,11 @@ def differential_evolution(
     updating : {'immediate', 'deferred'}, default='immediate'
         With 'deferred' each batch is a whole generation, which keeps `workers` busy.
     maxiter, popsize : int
-        A generation is S points, which is `popsize` for each free variable. At most
-        ``(maxiter + 1) * S`` are tried before the last polish.
+        A generation is S calls, which is `popsize` for each free variable. At most
+        ``(maxiter + 1) * S`` are made before the last polish.
     tol, atol : float
-        The run has converged when restarts agree, or when 80 generations (160 under constraints)
-        have gained no more than ``atol + tol * abs(fun)``. If one is negative, `maxiter` is spent.
+        The run has converged when restarts agree, or when 80 generations have gained no more than
+        ``atol + tol * abs(fun)``. If one is negative, `maxiter` is spent.
     rng, seed : None, int, numpy.random.Generator or numpy.random.RandomState
         Give one at most. With neither, the seed is drawn from NumPy's global generator.
     callback : callable, optional
@@ -103,8 +97,8 @@ def differential_evolution(
     workers : int, map-like callable or executor, default=1
         What evaluates a batch. It never changes the result.
     constraints : constraint or sequence of them, optional
-        As in `OTAnnealer.minimize`. Only a local search calls `func` at an infeasible point, and an
-        exception there counts as NaN.
+        As in `OTAnnealer.minimize`. Only a local search calls `func` where an inequality is
+        violated. An exception at an infeasible point counts as NaN.
     x0 : array_like, optional
         A first guess within the bounds.
     integrality : array_like of bool, optional
@@ -136,30 +130,31 @@ def differential_evolution(
         raise TypeError(f"func must be a callable func(x, *args), got {func!r}.")
     vectorized = _settle_batches(updating, workers, bool(vectorized))
     box = arguments.finite_box(bounds, may_pin=True)
-    space = Space(None if x0 is None else arguments.point(x0, len(box)), box, integrality)
+    start = None if x0 is None else arguments.point(x0, len(box))
     rows = _read_init(init, box)
     size = _generation_size(init, popsize, int(np.count_nonzero(box[:, 0] < box[:, 1])))
     maxiter = arguments.whole("maxiter", _DEFAULT_MAXITER if maxiter is None else maxiter)
     tol, atol = _checks.real("tol", tol), _checks.real("atol", atol)
     try:
-        limits = read_constraints(constraints, len(box))
+        read_constraints(constraints, len(box))
     except TypeError as error:
         raise ValueError(str(error)) from None
 
-    own_polish, spend = bool(polish) and not callable(polish), min(tol, atol) < 0
-    random_state = arguments.generator(rng, seed)
-    settings = settings_for(
-        space, math.inf, spend, polish=own_polish, workers=workers, random_state=random_state
+    own_polish, random_state = bool(polish) and not callable(polish), arguments.generator(rng, seed)
+    annealer = OTAnnealer(polish=own_polish, workers=workers, random_state=random_state)
+    adapter = Adapter(
+        annealer,
+        OneValueEach(func, vectorized),
+        start,
+        arguments.unpacked(args),
+        bounds=box,
+        constraints=constraints,
+        integrality=integrality,
+        vectorized=vectorized,
+        samples_inside=True,
     )
-    if updating == "deferred":
-        settings = replace(settings, n_particles=min(size, _MOST_PARTICLES), width=size)
-    checked = OneValueEach(func, vectorized)
-    functions = Functions(checked, None, arguments.unpacked(args), vectorized, limits)
-    adapter = Adapter(functions, space, constraints, screens=True)
-    wait = math.inf if spend else _PATIENCE * (1 if limits is None else 2)
-    # A small `popsize` does not make the annealer any quicker to find a deeper well.
-    stall = Stall(wait * max(size, _DEFAULT_POPSIZE * space.d), tol, atol)
-    generations = Generations(adapter, size, maxiter, stall, wait * size, strategy, callback, disp)
+    space = adapter.space
+    generations = Generations(adapter, size, maxiter, tol, atol, strategy, callback, disp)
     may_polish = not space.integer.all()
 
     def first_generation(search: Search) -> None:
@@ -167,16 +162,21 @@ def differential_evolution(
         evaluate_sample(search, points)
 
     def close(search: Search) -> None:
+        if may_polish and not own_polish:
+            generations.confirm(search)
         generations.end(search)
         # As in SciPy, the last polish comes on top of the generations.
         if own_polish and may_polish:
             descend_from_best(search)
             adapter.differentiate(1, search)
 
-    annealed_first = _ANNEALED_FIRST * size if updating == "deferred" else 0
-    longest = (maxiter + 1) * size
-    frame = Frame(first_generation, [close], longest=longest, annealed_first=annealed_first)
-    adapter.solve(settings, frame, generations)
+    deferred, longest = updating == "deferred", (maxiter + 1) * size
+    if may_polish and not own_polish:
+        longest -= generations.kept_to_confirm
+    first = _ANNEALED_FIRST * size if deferred else 0
+    frame = Frame(first_generation, [close], longest=longest, annealed_first=first)
+    batches = {"n_particles": min(size, _MOST_PARTICLES), "width": size} if deferred else {}
+    adapter.solve(frame, generations, spend=min(tol, atol) < 0, **batches)
     result = generations.state(generations.outcome())
     if adapter.derivatives:
         result.jac = adapter.whole(adapter.derivatives[0])
@@ -251,7 +251,7 @@ def _polish_with(
     better = fun < result.population_energies[0] and found.get("success", True)
     if not (better and np.array_equal(x, x.clip(lower, upper))):
         return False
-    if limits is not None and violations(*np.atleast_2d(*limits.at(x)))[1][0]:
+    if limits is not None and not is_feasible(*limits.at(x)):
         return False
     result.update(generations.violations_at(x), x=x, fun=fun, jac=found.get("jac"))
     result.population[0], result.population_energies[0] = x, fun

@@ -10,11 +10,12 @@ from scipy.optimize import OptimizeResult
 from ot_anneal import _checks
 from ot_anneal._core.status import Status
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, settings_for
+from ot_anneal._scipy.adapter import Adapter
 from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.derivatives import round_best
 from ot_anneal._search.phases.descend import descend_from_best
-from ot_anneal._space.space import Space
+from ot_anneal._search.search import Search
+from ot_anneal.annealer import OTAnnealer
 
 # Evaluations for each variable: in one iteration, and in a run with no `maxfun`.
 _ITERATION, _DEFAULT_BUDGET = 10, 1000
@@ -102,15 +103,15 @@ def direct(
     if not isinstance(locally_biased, bool | np.bool_):
         raise ValueError(f"locally_biased must be a bool, got {locally_biased!r}.")
     arguments.optional_callable("callback", callback)
-
     _checks.real("eps", eps)
 
     iteration, nit = _ITERATION * d, 0
     target = arguments.target_near(_checks.real("f_min", f_min), f_min_rtol)
     decades = min(_decades(vol_tol), d * _decades(len_tol)) if target == -math.inf else math.inf
     length = max(_PER_DECADE * decades, iteration) + max(maxfun - _DEFAULT_BUDGET * d, 0)
-    space = Space(None, box)
-    adapter = Adapter(arguments.functions(func, None, arguments.unpacked(args), None, d), space)
+    limit = max(1, min(maxfun, int(maxiter) * iteration))
+    annealer = OTAnnealer(max_evals=limit, random_state=arguments.FIXED_SEED)
+    adapter = Adapter(annealer, func, None, arguments.unpacked(args), bounds=box)
 
     def report(iterations: int) -> None:
         nonlocal nit
@@ -119,18 +120,19 @@ def direct(
             if callback:
                 adapter.user(callback, adapter.best_x())
 
+    def watch(search: Search) -> None:
+        report(search.budget.nfev // iteration)
+
     # SciPy's searches on a grid, so its users expect 0 and not 3e-11.
     frame = Frame(longest=length, closing=[descend_from_best, round_best])
-    limit, spend = max(1, min(maxfun, int(maxiter) * iteration)), length == math.inf
-    settings = settings_for(space, limit, spend, target=target, random_state=arguments.FIXED_SEED)
-    found = adapter.solve(settings, frame, lambda search: report(search.budget.nfev // iteration))
+    found = adapter.solve(frame, watch, spend=length == math.inf, target=target)
     report(math.ceil(found.nfev / iteration))
 
     status = {
         Status.MAX_EVALS: 1 if found.nfev >= maxfun else 2,
         Status.TARGET: 3,
         Status.UNBOUNDED: -1,
-    }.get(adapter.status, 4 if vol_tol ** (1 / d) >= len_tol else 5)
+    }.get(adapter.run.status, 4 if vol_tol ** (1 / d) >= len_tol else 5)
     stated = {1: maxfun, 2: maxiter, 3: f_min_rtol, 4: vol_tol, 5: len_tol}
     message = adapter.fault() or _MESSAGES[status].format(stated[status])
     result = OptimizeResult(x=found.x, fun=float(found.fun), status=status, success=status > 2)

@@ -11,11 +11,11 @@ from scipy.optimize import OptimizeResult
 from ot_anneal import _checks
 from ot_anneal._core.status import Status
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, NewBest, for_local_method, settings_for
+from ot_anneal._scipy.adapter import Adapter, NewBest, for_local_method
 from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.local_method import LocalMethod
 from ot_anneal._search.search import Search
-from ot_anneal._space.space import Space
+from ot_anneal.annealer import OTAnnealer
 
 _DEFAULT_MAXITER = 1000
 # Evaluations for each variable: in one iteration, and on top of all iterations for local search.
@@ -103,11 +103,9 @@ def dual_annealing(
     allowance = math.ceil(d * (_ITERATION * maxiter + _LOCAL_SEARCH * polish)) if maxiter else 1
     budget, least = min(allowance, limit), d * _ITERATION * (maxiter - _DEFAULT_MAXITER)
 
-    space, constraints = Space(start, box), keywords.get("constraints")
-    functions = arguments.functions(
-        func, keywords.get("jac"), arguments.unpacked(args), constraints, d
-    )
-    adapter = Adapter(functions, space, constraints)
+    annealer = OTAnnealer(polish=polish, random_state=arguments.generator(rng, seed))
+    problem = {name: keywords.get(name) for name in ("jac", "constraints")}
+    adapter = Adapter(annealer, func, start, arguments.unpacked(args), bounds=box, **problem)
 
     def close(search: Search) -> None:
         if method and not adapter.reason:
@@ -118,25 +116,23 @@ def dual_annealing(
         if callback and adapter.user(callback, adapter.best_x(), value, context):
             adapter.halt("The callback asked to stop early")
 
-    random_state = arguments.generator(rng, seed)
-    settings = settings_for(space, budget, spend=False, polish=polish, random_state=random_state)
     frame = Frame(
         closing=[close], reserve=for_local_method(budget) if method else 0, shortest=least
     )
-    found = adapter.solve(settings, frame, NewBest(tell))
+    found = adapter.solve(frame, NewBest(tell), max_evals=budget)
 
-    if not adapter.search.archive.has_answer and functions.constraints is None:
+    if not adapter.search.archive.has_answer and "maxcv" not in found:
         raise ValueError(adapter.fault())
     success, message = True, found.message
     nit = min(maxiter, math.ceil(found.nfev / (_ITERATION * d)))
     if failure := adapter.reason or adapter.fault():
         success, message = False, failure
-    elif adapter.status == Status.MAX_EVALS and limit < allowance:
+    elif adapter.run.status == Status.MAX_EVALS and limit < allowance:
         success, message = False, f"Maximum number of function calls reached: maxfun={limit}"
-    elif adapter.status == Status.MAX_EVALS:
+    elif adapter.run.status == Status.MAX_EVALS:
         nit, message = maxiter, "Maximum number of iteration reached"
     result = OptimizeResult(x=found.x, fun=found.fun, success=success, status=0, message=[message])
     result.update(nit=nit, nfev=found.nfev, njev=found.njev, nhev=method.nhev if method else 0)
-    if functions.constraints is not None:
+    if "maxcv" in found:
         result.maxcv = found.maxcv
     return result

@@ -2,9 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._core.known import read_known
 from ot_anneal._core.status import Status
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter, for_local_method
@@ -22,12 +20,12 @@ from ot_anneal._search.phases.derivatives import cost_of_derivatives
 from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import LocalMethod
 from ot_anneal._search.search import Search
-from ot_anneal._search.settings import Settings
-from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
 
 _SUCCESS, _LIMIT, _FAILURE, _STOPPED = 0, 1, 2, 99
 _SEEDS = ("random_state", "rng", "seed")
+# The options that are keywords of `OTAnnealer.minimize`.
+_PROBLEM = ("integrality", "periodic", "n_constraints", "vectorized", "journal", "known", "noisy")
 # The most that `jac` and `hess_inv` may take of a limit on evaluations.
 _FOR_DERIVATIVES = 0.2
 # With no limit they may take this many, which is a Hessian by differences in 200 variables.
@@ -56,8 +54,9 @@ def minimize(
     Parameters
     ----------
     fun, args, jac, bounds, constraints
-        As in `OTAnnealer.minimize`. A string for `jac` means differences. If a constraint has
-        ``keep_feasible``, `fun` is never called where an inequality is violated.
+        As in `OTAnnealer.minimize`, so `bounds` may be a dict of named parameters. A string for
+        `jac` means differences. If a constraint has ``keep_feasible``, `fun` is never called where
+        an inequality is violated.
     x0 : array_like, optional
         A first guess. It is clipped to the bounds, and not needed if they are given.
     method : str or callable, optional
@@ -68,10 +67,10 @@ def minimize(
         ``callback(x)``, ``callback(intermediate_result)`` or ``callback(x, state)``, after each
         stage. `StopIteration` ends the run, and so does a true return from the last form.
     options : dict, optional
-        Any parameter of `OTAnnealer`; ``integrality``, ``vectorized``, ``journal``, ``known``,
-        ``noisy``; and SciPy's ``maxiter`` (stages), ``maxfev`` or ``maxfun``, ``disp``, and
-        ``rng`` or ``seed``. With no seed, one is drawn from NumPy's global generator. Other options
-        go to `method`, or else are warned about.
+        Any parameter of `OTAnnealer`; the other keywords of its ``minimize``, such as
+        ``integrality`` and ``journal``; and SciPy's ``maxiter`` (stages), ``maxfev`` or ``maxfun``,
+        ``disp``, and ``rng`` or ``seed``. With no seed, one is drawn from NumPy's global generator.
+        Other options go to `method`, or else are warned about.
     **more_options
         More of `options`.
 
@@ -96,6 +95,11 @@ def minimize(
     ... )
     >>> result.x.round(3)
     array([-2.031])
+    >>> space = {"layers": range(1, 9), "metal": ["iron", "tin"]}
+    >>> def cost(p):
+    ...     return abs(p["layers"] - 3) + len(p["metal"])
+    >>> ot_anneal.minimize(cost, bounds=space).params
+    {'layers': 3, 'metal': 'tin'}
     """
     arguments.optional_callable("callback", callback)
     options = arguments.keywords("options", options) | more_options
@@ -103,28 +107,23 @@ def minimize(
     annealer.set_params(**_take_parameters(options, annealer))
     cap = min(arguments.call_limit(name, options.pop(name, None)) for name in ("maxfev", "maxfun"))
     maxiter = arguments.call_limit("maxiter", options.pop("maxiter", None))
-    disp, journal, noisy = (options.pop(name, None) for name in ("disp", "journal", "noisy"))
-
-    space = Space(_clipped(x0, bounds), bounds, options.pop("integrality", None))
+    disp, named = options.pop("disp", None), isinstance(bounds, Mapping)
+    problem = {name: options.pop(name) for name in _PROBLEM if name in options}
+    problem["noisy"] = noisy = bool(problem.get("noisy"))
     # SciPy splits a `fun` that returns both into two callables, whose cache holds only one point.
     if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
         fun, jac = vars(fun)["fun"], True
-    known = options.pop("known", None)
-    vectorized = _checks.flag("vectorized", options.pop("vectorized", False))
-    functions = arguments.functions(fun, jac, args, constraints, space.n_variables, vectorized)
-    adapter, last = Adapter(functions, space, constraints), None
+    stated, last = {"jac": jac, "bounds": bounds, "constraints": constraints}, None
     if method is None or method is minimize:
         _warn_of_unknown(options)
-    else:
-        local = {"method": method, "jac": jac, "hess": hess, "hessp": hessp, "tol": tol}
-        last = LocalMethod(
-            local | {"bounds": bounds, "constraints": constraints, "options": options}
+    elif named:
+        raise ValueError(
+            f"method={method!r} needs an array of variables, but bounds is a dict. Leave method "
+            "out: the annealer has descents of its own."
         )
-    settings = Settings.of(annealer, space)
-    capped, budget = cap < settings.max_evals, min(cap, settings.max_evals)
-    smooth = not (noisy or space.has_integers)
-    order = _affordable_order(space.d, functions.jac, budget) if smooth else 0
-    for_derivatives = cost_of_derivatives(order, space.d, functions.jac)
+    else:
+        local = {"method": method, "hess": hess, "hessp": hessp, "tol": tol, "options": options}
+        last = LocalMethod(stated | local)
     asks_to_stop = arguments.local_callback(callback, method)
 
     def after_stage(state: OptimizeResult) -> None:
@@ -134,26 +133,34 @@ def minimize(
         if not adapter.reason and state.nit >= maxiter:
             adapter.halt("maxiter")
 
+    problem["callback"] = after_stage if callback or maxiter < math.inf else None
+    adapter = Adapter(
+        annealer, fun, x0 if named else _clipped(x0, bounds), args, **stated, **problem
+    )
+    space, settings = adapter.space, adapter.run.settings
+    capped, budget = cap < settings.max_evals, min(cap, settings.max_evals)
+    smooth = not (noisy or named or space.has_integers)
+    order = _affordable_order(space.d, adapter.functions.jac, budget) if smooth else 0
+    for_derivatives = cost_of_derivatives(order, space.d, adapter.functions.jac)
+
     def close(search: Search) -> None:
         if adapter.reason == "callback":
             return
         with search.budget.at_most(search.budget.room() - for_derivatives):
-            if adapter.reason and settings.polish and not noisy:
+            if adapter.reason and settings.polish and space.d and not noisy:
                 with search.budget.at_most(maxiter * (2 * space.d + _LINE_SEARCH)):
                     descend_from_best(search)
             if last:
                 last(search)
         adapter.differentiate(order, search)
+        # Probes that were answered from memory leave a little of a budget that is to be spent.
+        if 0 < (left := search.budget.room()) <= for_derivatives:
+            lowest = search.archive.best_energy
+            if search.objective.values(space.sample(search.rng, int(left))).min() < lowest:
+                adapter.derivatives = []
 
     reserve = for_derivatives + (for_local_method(budget - for_derivatives) if last else 0)
-    result = adapter.solve(
-        replace(settings, max_evals=budget),
-        Frame(closing=[close], reserve=reserve),
-        noisy=bool(noisy),
-        journal_path=journal,
-        known=None if known is None else read_known(known, space),
-        callback=after_stage if callback or maxiter < math.inf else None,
-    )
+    result = adapter.solve(Frame(closing=[close], reserve=reserve), max_evals=budget)
     status, archive = _SUCCESS if result.success else _FAILURE, adapter.search.archive
     if adapter.reason == "callback":
         status = _STOPPED

@@ -14,7 +14,7 @@ from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import ranked
 from ot_anneal._scipy import arguments
-from ot_anneal._scipy.adapter import Adapter, NewBest, for_local_method, settings_for
+from ot_anneal._scipy.adapter import Adapter, NewBest, for_local_method
 from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.derivatives import round_best
 from ot_anneal._search.phases.descend import descend_from_best
@@ -22,12 +22,15 @@ from ot_anneal._search.phases.local_method import LocalMethod
 from ot_anneal._search.phases.sample import evaluate_sample, survey
 from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
+from ot_anneal.annealer import OTAnnealer
 
 _SAMPLING_METHODS = ("simplicial", "halton", "sobol")
 _DERIVATIVES = ("jac", "hess", "hessp")
 _DEFAULT_N = 100
 # Evaluations of annealing in the first iteration, for each variable.
 _ANNEALING = 20
+# More where a bound is missing, since the order of magnitude has then to be found too.
+_UNBOXED = 500
 # SciPy goes on for ever if `f_min` is out of reach.
 _ITERATIONS_FOR_F_MIN = 32
 # The most corners, and the most that they may take of a limit on evaluations.
@@ -66,11 +69,12 @@ def shgo(
     args : tuple, optional
         Further arguments of `func` and of its derivatives.
     constraints : constraint or sequence of them, optional
-        As in `OTAnnealer.minimize`. Only a local search calls `func` at an infeasible point, and an
-        exception there counts as NaN.
+        As in `OTAnnealer.minimize`. Only a local search calls `func` where an inequality is
+        violated. An exception at an infeasible point counts as NaN.
     n, iters : int, optional
         The sample has ``n * iters`` points: raise `n` to find more local minima. Annealing then
-        gets up to ``20 * iters**2`` evaluations for each variable.
+        gets up to ``20 * iters**2`` evaluations for each variable, and 500 more for each that
+        lacks a bound.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)`` gets each new best point. It cannot
         stop the run.
@@ -109,15 +113,16 @@ def shgo(
             f"got {sampling_method!r}."
         )
     arguments.optional_callable("callback", callback)
-    space = Space(None, bounds)
     options = {k: v for k, v in arguments.keywords("options", options).items() if v is not None}
     keywords = arguments.keywords("minimizer_kwargs", minimizer_kwargs)
     keywords |= {name: options[name] for name in _DERIVATIVES if name in options}
     constraints = keywords.get("constraints") if constraints is None else constraints
-    functions = arguments.functions(
-        func, keywords.get("jac"), arguments.unpacked(args), constraints, space.n_variables
+    problem = {"bounds": bounds, "jac": keywords.get("jac"), "constraints": constraints}
+    annealer = OTAnnealer(workers=workers, random_state=arguments.FIXED_SEED)
+    adapter = Adapter(
+        annealer, func, None, arguments.unpacked(args), samples_inside=True, **problem
     )
-    adapter = Adapter(functions, space, constraints, screens=True)
+    space = adapter.space
     method = _local_method(keywords, space, constraints)
 
     n = _checks.count("n", _DEFAULT_N if n is None else n)
@@ -135,7 +140,8 @@ def shgo(
     corners = 2**space.d * bool(simplicial and space.boxed.all())
     corners *= corners <= min(_MOST_CORNERS, _FOR_CORNERS * min(limit, maxev - n_samples))
     # SciPy refines its complex in each iteration, so that later ones cost far more.
-    planned = min(n_samples + corners + _ANNEALING * d * iterations**2, maxev)
+    annealing = _ANNEALING * d * iterations**2 + _UNBOXED * np.count_nonzero(~space.boxed)
+    planned = min(n_samples + corners + annealing, maxev)
 
     sampled = np.empty(0)
 
@@ -155,32 +161,30 @@ def shgo(
     tell_callback = arguments.local_callback(callback, keywords.get("method"))
     calls = nlfev = 0
 
-    def count_local(_: Search) -> None:
+    def count_local(search: Search) -> None:
         nonlocal calls, nlfev
-        calls, nlfev = adapter.calls, nlfev + adapter.in_local_search * (adapter.calls - calls)
+        nlfev += adapter.in_local_search * (search.budget.nfev - calls)
+        calls = search.budget.nfev
 
     def tell(value: float) -> None:
         if options.get("disp"):
-            _logger.info("shgo: best value %s after %d calls", value, adapter.calls)
+            _logger.info("shgo: best value %s after %d calls", value, calls)
         adapter.user(tell_callback, OptimizeResult(x=adapter.best_x(), fun=value))
         if value <= target and not adapter.reason:
             adapter.halt("f_min")
 
-    settings = settings_for(
-        space,
-        limit,
-        spend=counted or f_min > -math.inf,
-        max_time=None if seconds == math.inf else max(seconds, 1e-9),
-        workers=workers,
-        random_state=arguments.FIXED_SEED,
-    )
+    rules = {
+        "max_evals": limit,
+        "max_time": max(seconds, 1e-9),
+        "spend": counted or f_min > -math.inf,
+    }
     with warnings.catch_warnings():
         # SciPy's shgo silently drops what the method cannot use.
         warnings.filterwarnings("ignore", "Method .* (cannot handle|does not use)")
         warnings.filterwarnings("ignore", "Unknown solver options")
-        found = adapter.solve(settings, frame, count_local, NewBest(tell))
+        found = adapter.solve(frame, count_local, NewBest(tell), **rules)
 
-    failure, tried = adapter.fault(), adapter.search.budget.nfev
+    failure, tried = adapter.fault(), found.nfev
     if not failure and f_min and found.fun < f_min - 2 * f_tol * abs(f_min):
         warnings.warn(f"shgo found {found.fun}, well below f_min={f_min}.", stacklevel=2)
     if len(sampled) and n_samples > 1 and (sampled == found.fun).all():
@@ -192,7 +196,7 @@ def shgo(
         message=failure or "Optimization terminated successfully.",
         nit=int(min(iterations, math.ceil(math.sqrt(tried / (_ANNEALING * d))))),
         nlfev=nlfev,
-        nljev=found.nfev if functions.jac is True else found.njev,
+        nljev=found.nfev if adapter.functions.jac is True else found.njev,
         nlhev=method.nhev if method else 0,
     )
     if failure:

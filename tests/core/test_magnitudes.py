@@ -86,3 +86,41 @@ def test_with_a_gradient():
 @pytest.mark.parametrize("solve", [ot_anneal.differential_evolution, ot_anneal.dual_annealing])
 def test_a_circuit_through_the_drop_ins(solve):
     np.testing.assert_allclose(solve(circuit, [(0, 1e12), (0, 1)], rng=0).x, PARTS, rtol=1e-3)
+
+
+CELL = np.array([12, 4e6, 4.7e-11, 3e-6, 2e6])
+OPEN = [(0, None)] * 5
+
+
+def cell(p):
+    """The misfit of a Randles cell with an inductive lead."""
+
+    def spectrum(series, transfer, capacitance, inductance, diffusion):
+        s = 1j * np.logspace(0, 9, 28)
+        return series + s * inductance + 1 / (s * capacitance + 1 / (transfer + diffusion / s**0.5))
+
+    with np.errstate(all="ignore"):
+        return np.sum(abs(spectrum(*p) / spectrum(*CELL) - 1) ** 2)
+
+
+SOLVERS = {
+    "annealer": lambda x0, box: annealer(max_evals=3000).minimize(cell, x0, bounds=OPEN),
+    "minimize": lambda x0, box: ot_anneal.minimize(cell, x0, bounds=OPEN, maxfev=3000, rng=0),
+    "basinhopping": lambda x0, box: ot_anneal.basinhopping(
+        cell, x0, 20, minimizer_kwargs={"bounds": OPEN}, rng=0
+    ),
+    "shgo": lambda x0, box: ot_anneal.shgo(cell, OPEN),
+    # The others take only finite bounds.
+    "dual_annealing": lambda x0, box: ot_anneal.dual_annealing(cell, box, maxiter=200, rng=0),
+    "differential_evolution": lambda x0, box: ot_anneal.differential_evolution(
+        cell, box, maxiter=40, rng=0
+    ),
+    "direct": lambda x0, box: ot_anneal.direct(cell, box),
+}
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_five_parameters_that_span_seventeen_decades(name):
+    x0 = CELL * 10.0 ** np.array([-2, -3, 3, 2, -2])
+    result = SOLVERS[name](x0, [(0, 1e5 * guess) for guess in x0])
+    np.testing.assert_allclose(result.x, CELL, rtol=1e-3)

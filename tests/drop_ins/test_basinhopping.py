@@ -33,6 +33,13 @@ def test_without_bounds_the_search_stays_near_the_walk():
     assert np.abs(func.points).max() < 5.001
 
 
+def test_a_slope_without_end_is_no_success():
+    local = {"bounds": [(1, None)]}
+    result = basinhopping(lambda x: -np.log(x[0]), [2.0], 30, minimizer_kwargs=local, rng=0)
+    assert not result.success
+    assert "runs away" in result.message[-1]
+
+
 def test_the_local_result_and_the_counts():
     func, local = Recorder(with_gradient), {"method": "BFGS", "jac": True, "args": 0.5}
     result = basinhopping(func, [2.0, -1.0], niter=30, minimizer_kwargs=local, rng=0)

@@ -107,6 +107,18 @@ def test_a_long_stall_by_maxiter_is_a_success_with_a_small_population_too(maxite
     assert (result.fun, result.nit, result.success) == (-1, maxiter, success)
 
 
+@pytest.mark.parametrize("maxiter", [105, 1000])
+@pytest.mark.parametrize("steepness", [1e2, 1e4])
+def test_halfway_down_a_curved_valley_is_no_convergence(steepness, maxiter):
+    def valley(x):
+        return steepness * np.sum((x[1:] - x[:-1] ** 2) ** 2) + np.sum((1 - x[:-1]) ** 2)
+
+    result = differential_evolution(valley, [(-5, 5)] * 10, maxiter=maxiter, polish=False, rng=0)
+    assert result.success or maxiter < 1000
+    bottom = minimize(valley, result.x, method="SLSQP", tol=1e-12, options={"maxiter": 999}).fun
+    assert not result.success or result.fun <= 1.01 * bottom + 1e-9
+
+
 def test_the_gradient_is_reported_after_a_polish():
     result = differential_evolution(bowl, [(1, 2), (0.7, 0.7), (-1, 1)], maxiter=2, rng=0)
     np.testing.assert_allclose(result.x, [1, 0.7, 0.3], atol=1e-7)
@@ -199,6 +211,19 @@ def test_func_may_be_undefined_where_it_is_infeasible():
     assert result.maxcv == 0
 
 
+@pytest.mark.parametrize("batches", [{}, {"vectorized": True, "updating": "deferred"}])
+def test_only_an_exception_at_a_feasible_point_reaches_the_caller(batches):
+    def func(x, least):
+        if np.any(x[0] < least):
+            raise KeyError("undefined")
+        return x[0] + x[1] ** 2
+
+    call = {"constraints": LinearConstraint([[1, 0]], lb=0), "maxiter": 9, "rng": 0, **batches}
+    assert differential_evolution(func, [(-1, 2)] * 2, (0,), **call).fun < 0.01
+    with pytest.raises(KeyError, match="undefined"):
+        differential_evolution(func, [(-1, 2)] * 2, (0.5,), **call)
+
+
 def test_the_samples_for_new_starts_keep_func_from_infeasible_points():
     func = Recorder(lambda x: bumpy(x - 2))
     half = LinearConstraint([[1, 1]], lb=0)
@@ -250,15 +275,17 @@ def test_the_gradient_is_reported_under_constraints_too():
 @pytest.mark.parametrize("constraints", [(), NonlinearConstraint(lambda x: x @ x, 0, 70)])
 def test_deferred_updating_takes_about_as_many_rounds_as_scipy(constraints, polish):
     def rounds(solver):
-        batches = []
+        batches, func = [], Recorder(bumpy)
 
         def mapper(function, items):
-            batches.append(items)
-            return list(map(function, items))
+            # A round that only works out the constraints does not wait for func.
+            before, answers = len(func.points), list(map(function, items))
+            batches.extend([items] * (len(func.points) > before))
+            return answers
 
         call = {"maxiter": 20, "updating": "deferred", "constraints": constraints, "seed": 0}
         with warnings.catch_warnings(action="ignore"):
-            solver(bumpy, [(-5, 4)] * 10, polish=polish, workers=mapper, **call)
+            solver(func, [(-5, 4)] * 10, polish=polish, workers=mapper, **call)
         return len(batches)
 
     # Some releases of SciPy polish in the calling process, where each call is a round of its own.

@@ -68,6 +68,22 @@ def test_it_is_the_annealer(minimize):
     assert (result.fun, result.message) == (expected.fun, expected.message)
 
 
+def test_bounds_may_be_a_dict_as_for_the_annealer():
+    def cost(p, best):
+        return (p["depth"] - best) ** 2 + (p["rate"] - 0.3) ** 2 + (p["metal"] != "tin")
+
+    space = {"depth": range(1, 20), "rate": (0, 1), "metal": ["iron", "tin"]}
+    start, seen = {"depth": 2, "rate": 0.9, "metal": "iron"}, []
+    settings = {"max_evals": 600, "random_state": 0}
+    result = ot_anneal.minimize(cost, start, (7,), bounds=space, callback=seen.append, **settings)
+    expected = ot_anneal.OTAnnealer(**settings).minimize(cost, start, (7,), bounds=space)
+    assert result.params == expected.params
+    assert result.params == {"depth": 7, "rate": pytest.approx(0.3), "metal": "tin"}
+    assert seen[-1].keys() == space.keys()
+    with pytest.raises(ValueError, match="bounds is a dict"):
+        ot_anneal.minimize(cost, bounds=space, method="BFGS")
+
+
 def test_raw_bounds_and_constraints_and_a_start_outside_them(minimize):
     fun, line = Recorder(bowl), {"type": "eq", "fun": lambda x, b: x[0] - x[1] - b, "args": (1,)}
     options = {"max_evals": 300, "rng": 0}

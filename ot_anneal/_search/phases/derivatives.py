@@ -3,6 +3,7 @@
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.differences import hessian, slopes_and_curvatures
 from ot_anneal._core.energy import value_of
 from ot_anneal._local.section import Section
 from ot_anneal._search.search import Search
@@ -13,8 +14,6 @@ _STEP = 1e-4
 _LEAST_SIZE, _LONGEST_STEP = 1e-3, 0.05
 # A second difference must be this share of the value to stand clear of rounding.
 _CLEAR = 1e-9
-# The axes that are probed in one batch, which keeps the memory linear in their number.
-_AXES_AT_ONCE = 256
 # The digits of a variable's range that rounding keeps.
 _DIGITS = 6
 
@@ -73,29 +72,14 @@ def _from_values(section: Section, x: Array, step: Array, order: int) -> list[Ar
     def values(points: Array) -> Array:
         return np.array([value_of(answer) for answer in section.measure(points)[1]])
 
-    def shifted(centre: Array, step: Array, first: int) -> Array:
-        rows = min(_AXES_AT_ONCE, space.d - first)
-        return values(centre + np.eye(rows, space.d, first) * step)
-
-    def along_axes(step: Array) -> tuple[Array, float, Array, Array]:
-        centre = x.clip(space.lower + step, space.upper - step)
-        level = values(centre[None])[0]
-        up, down = (
-            np.concatenate([shifted(centre, side, k) for k in range(0, space.d, _AXES_AT_ONCE)])
-            - level
-            for side in (step, -step)
-        )
-        return centre, level, up - down, up + down
-
-    _, level, _, second = along_axes(step)
-    growth = np.sqrt(np.fmax(_CLEAR * abs(level) / np.abs(second), 1.0))
+    value = values(x[None])[0]
+    curvatures = slopes_and_curvatures(values, space, x, value, step)[1]
+    growth = np.sqrt(np.fmax(_CLEAR * abs(value) / np.abs(curvatures * step**2), 1.0))
     step = np.minimum(step * growth, _LONGEST_STEP * space.scale)
-    centre, level, first, second = along_axes(step)
     if order == 1:
-        return [first / (2 * step) + second / step**2 * (x - centre)]
-    hessian, (i, j) = np.diag(second), np.triu_indices(space.d, 1)
-    diagonals = np.diag(step)[i] + np.diag(step)[j]
-    both = values(centre + diagonals) + values(centre - diagonals) - 2 * level
-    hessian[i, j] = hessian[j, i] = (both - second[i] - second[j]) / 2
-    hessian /= np.outer(step, step)
-    return [first / (2 * step) + hessian @ (x - centre), hessian]
+        return [slopes_and_curvatures(values, space, x, value, step)[0]]
+    centre = x.clip(space.lower + step, space.upper - step)
+    value = values(centre[None])[0]
+    slopes, curvatures = slopes_and_curvatures(values, space, centre, value, step)
+    matrix = hessian(values, centre, value, step, curvatures)
+    return [slopes + matrix @ (x - centre), matrix]

@@ -1,4 +1,4 @@
-"""Evaluate a first sample of the box, and find local minima from it on a small budget."""
+"""Samples for the drop-ins: a first one of the box, and a last one around the best point."""
 
 import math
 
@@ -7,8 +7,11 @@ from scipy.spatial import KDTree
 
 from ot_anneal._checks import Array
 from ot_anneal._local.descent import descend
+from ot_anneal._search.cooling import new_cooling
+from ot_anneal._search.loop import Annealing
 from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
+from ot_anneal.dynamics import Launch
 from ot_anneal.stage import Cloud
 
 # The evaluations of a survey. Where descents are cheap there are more: the second number over the
@@ -18,6 +21,8 @@ _EVALUATIONS, _WHERE_CHEAP = 100, 2000
 # walls, and that after which no descent from them begins. Searches along the axes get the rest.
 _FIRST_DESCENTS, _ON_WALLS, _WALL_DESCENTS = 0.3, 0.25, 0.7
 _MOST_ON_WALLS = 500
+# The spread of a cloud around the best point, as a share of the scale.
+_NEAR = 1e-3
 
 
 def evaluate_sample(search: Search, x: Array) -> Cloud:
@@ -30,6 +35,18 @@ def evaluate_sample(search: Search, x: Array) -> Cloud:
     if start is not None:
         search.archive.guess = cloud.only(0)
     return cloud
+
+
+def anneal_near_best(search: Search) -> None:
+    """Cool a small cloud around the best point until it freezes, in place of a descent."""
+    settings, space, archive, rng = search.settings, search.space, search.archive, search.rng
+    n = settings.n_particles or 8 + int(6 * math.log(space.d))
+    x = space.reflect(archive.best_x + _NEAR * space.scale * rng.standard_normal((n, space.d)))
+    mover = settings.dynamics.start(Launch(search.objective, rng, 1, n, x, archive.minima))
+    cooling = new_cooling(settings.schedule, None, search.objective)
+    annealing = Annealing(mover, settings.velocity, cooling, rng, archive.ceiling)
+    while stage := annealing.advance():
+        search.observer.annealed(stage, mover.cloud)
 
 
 def survey(search: Search, sample: Cloud, effort: float, every_minimum: bool, until: float) -> None:
