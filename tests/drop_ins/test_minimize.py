@@ -225,7 +225,7 @@ def test_a_callback_in_the_style_of_trust_constr(minimize):
 
 
 def test_the_gradient_in_many_variables_takes_no_square_of_memory():
-    d, found = 3000, []
+    d, found = 4000, []
     space = Space(np.zeros(d), None)
 
     def recipe(search):
