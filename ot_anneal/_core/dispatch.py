@@ -139,10 +139,18 @@ class Dispatcher:
                 self._send_from(sender)
                 continue
             assert self._stream.outstanding, "A search must not swallow an exception of fun."
+            self._take_arrivals()
+
+    def _take_arrivals(self) -> None:
+        """Wait for an answer, and take all that were told with it, so that the next points gain."""
+        more = True
+        while more:
             self._receive()
-            # Crashes arrive sooner than values, and must not use up the budget before the first.
-            self._paused = self.objective.failures.nothing_works
             self.objective.announce()
+            more = bool(self.budget.decide("more", getattr(self._stream, "has_more", False)))
+            more &= bool(self._flights)
+        # Crashes arrive sooner than values, and must not use up the budget before the first.
+        self._paused = self.objective.failures.nothing_works
 
     def _has_place(self) -> bool:
         if not self._flights:

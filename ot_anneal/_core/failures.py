@@ -1,6 +1,7 @@
 """Count the evaluations that gave no value, and tell a bad region from a broken `fun`."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from ot_anneal._core.energy import value_of
 from ot_anneal._evaluation.failed import Failed
 from ot_anneal._evaluation.functions import Functions, Kind, Reading
 
-# If half of the box fails, one run in a million opens with so many failures.
-_FIRST_EVALUATIONS = 20
+# If half of the box works, one run in a million opens with the first number of failures. If a
+# hundredth of it does, one in 20,000 opens with the second.
+_SUSPICIOUS, _HOPELESS = 20, 1000
 
 
 class Failures:
@@ -35,12 +37,12 @@ class Failures:
         self.count = self._of_fun = 0
         self.cause = ""
         self.error: BaseException | None = None
-        self.raised = self._timed_out = False
+        self.raised = self._timed_out = self._warned = False
 
     @property
     def nothing_works(self) -> bool:
         """Whether so many evaluations have failed, and no other ended, that `fun` seems broken."""
-        return self._budget.nfev == self._of_fun >= _FIRST_EVALUATIONS
+        return self._budget.nfev == self._of_fun >= _SUSPICIOUS
 
     def note(self, kind: Kind, answers: list[Any], evaluated: bool = True) -> list[Any]:
         """Count the failures among new answers, and return all in one form."""
@@ -75,11 +77,24 @@ class Failures:
             return answers
         return [Reading(value_of(a), jac, ineq, eq) if _has_failed(a) else a for a in answers]
 
+    def warn_if_suspicious(self) -> None:
+        if self.count and self.nothing_works and self.error is not None and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"The first {self._of_fun} evaluations all failed; the first cause: {self.cause}. "
+                "The search goes on, in case fun works in only a small part of the box. If you "
+                "know a point at which it does, give that as x0.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
     def raise_if_broken(self, at_end: bool = False) -> None:
         """Raise the first error if `fun` has never worked, nor may in an evaluation in flight."""
-        only_errors = self._budget.nfev == self._of_fun > 0 and not self._timed_out
-        broken = self.nothing_works or (at_end and only_errors)
-        if broken and self.error is not None and (at_end or not self._budget.pending):
+        if self.error is None or not self._budget.nfev == self._of_fun > 0:
+            return
+        # A few timeouts may only mean that the budget was small.
+        conclusive = at_end and (self.nothing_works or not self._timed_out)
+        if conclusive or (self._of_fun >= _HOPELESS and not self._budget.pending):
             self.error.add_note(
                 f"The first {self._of_fun} evaluations all failed, so this error is not skipped. "
                 "Mend the function, or give a starting point at which it works."

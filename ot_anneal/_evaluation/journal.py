@@ -53,6 +53,10 @@ class Journal:
     def outstanding(self) -> int:
         return len(self._unsent) + self._source.outstanding
 
+    @property
+    def has_more(self) -> bool:
+        return getattr(self._source, "has_more", False)
+
     def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
         missing = [i for i in range(len(points)) if not self._replay(kind, points, i, sink)]
         self.pass_known()
@@ -142,7 +146,7 @@ class Journal:
             self.file.log.cut(self._first_failure)
 
     def _record(self, record: Evaluation, sink: Sink, index: int) -> None:
-        self.file.refuse_other_constraints(record.answer)
+        self.file.refuse_other_constraints(record)
         # The sink goes first, so that a full disk does not lose the value.
         sink(index, record.answer)
         written = self.file.append(record)

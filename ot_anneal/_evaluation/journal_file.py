@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ot_anneal._evaluation import records
-from ot_anneal._evaluation.functions import Answer, Reading
+from ot_anneal._evaluation.functions import Reading
 from ot_anneal._evaluation.logfile import LogFile
 from ot_anneal._evaluation.records import Damaged, Evaluation, Mark
 
 _FRESH_START = "fresh start"
-# Only a problem with named parameters has this key.
-_PARAMETERS = "parameters"
+# Only a problem with named parameters, or with measured constraints, has these keys.
+_PARAMETERS, _MEASURED = "parameters", "n_constraints"
 
 
 class JournalFile:
@@ -43,9 +43,9 @@ class JournalFile:
         self.log = log
         version, self.header = self._read_header(records.strict(problem | seeding))
         self._refuse_other_parameters(problem.get(_PARAMETERS))
-        for name, value in records.strict(problem).items():
-            if self.header[name] != value:
-                raise self._other_problem(name, self.header[name], value)
+        for name, value in records.strict({_MEASURED: 0} | problem).items():
+            if (recorded := self.header.get(name, 0)) != value:
+                raise self._other_problem(name, recorded, value)
         if seeding["seed"] not in (None, self.header["seed"]):
             raise self._other_problem("random_state", self.header["seed"], seeding["seed"])
         self._lower, self._upper = np.transpose(problem["bounds"])
@@ -69,7 +69,7 @@ class JournalFile:
         reader.seek(self._first_record)
         while reader.tell() < self._stretch:
             if isinstance(record := self._read(reader.readline()), Evaluation):
-                yield record
+                yield record.as_made()
 
     def next_record(self) -> Evaluation | None:
         """Return the next evaluation of the last stretch that is yet to be replayed."""
@@ -87,7 +87,7 @@ class JournalFile:
         """Write a record, and return its length."""
         params = None
         if self.params_at is not None and isinstance(record, Evaluation):
-            params = self.params_at(record.x)
+            params = self.params_at(record.as_made().x)
         line = records.line_of(record, params)
         if self._torn_at is not None:
             self.log.cut(self._torn_at)
@@ -104,9 +104,9 @@ class JournalFile:
         self.append(Mark(_FRESH_START, 0))
         self._survey()
 
-    def refuse_other_constraints(self, answer: Answer) -> None:
+    def refuse_other_constraints(self, record: Evaluation) -> None:
         """Their number shows only in a call, so the header cannot hold it."""
-        if self._rows and (given := _rows_of(answer)) not in (None, self._rows):
+        if self._rows and (given := self._rows_of(record)) not in (None, self._rows):
             raise self._other_problem("constraints (inequalities, equalities)", self._rows, given)
 
     def _survey(self) -> list[tuple[int, str]]:
@@ -129,7 +129,7 @@ class JournalFile:
                 break
             end += len(line)
             if isinstance(record, Evaluation):
-                self._rows = self._rows or _rows_of(record.answer)
+                self._rows = self._rows or self._rows_of(record)
                 self._remember_known(record)
             elif isinstance(record, Damaged):
                 damaged += [(number, record.reason)] if line.strip(b" \t\r\n\0") else []
@@ -146,11 +146,20 @@ class JournalFile:
         record = records.read_record(line, self.header)
         if not isinstance(record, Evaluation):
             return record
-        if np.count_nonzero((record.x < self._lower) | (record.x > self._upper)):
+        x = record.as_made().x
+        if np.count_nonzero((x < self._lower) | (x > self._upper)):
             return Damaged("its point is outside the bounds")
-        if self._rows and _rows_of(record.answer) not in (None, self._rows):
+        if self._rows and self._rows_of(record) not in (None, self._rows):
             return Damaged("it has another number of constraints than the lines before it")
         return record
+
+    def _rows_of(self, record: Evaluation) -> tuple[int, int] | None:
+        """Count the inequalities and the equalities. The measured ones come only with a value."""
+        answer = record.as_made().answer
+        if not isinstance(answer, Reading) or answer.ineq is None or answer.eq is None:
+            return None
+        absent = self.header.get(_MEASURED, 0) if record.call == "constraints" else 0
+        return len(answer.ineq) + absent, len(answer.eq)
 
     def _remember_known(self, record: Evaluation) -> None:
         if record.call in (records.KNOWN, records.ADDED):
@@ -181,7 +190,7 @@ class JournalFile:
                 f"The journal {log.path!r} has format {found[0]!r:.20}, and this release reads "
                 f"those up to {records.FORMAT}. Upgrade ot_anneal to resume it."
             )
-        if found is None or not ours.keys() - {_PARAMETERS} <= found[1].keys():
+        if found is None or not ours.keys() - {_PARAMETERS, _MEASURED} <= found[1].keys():
             raise ValueError(
                 f"{log.path!r} is not a journal of ot_anneal, and was left as it is. Give a new "
                 "path. A journal that an editor has saved must be UTF-8 and keep its first line."
@@ -220,9 +229,3 @@ class JournalFile:
 def _identity(x: Any, value: Any) -> tuple[bytes, str]:
     """The value is text, so that NaN equals itself."""
     return x.tobytes(), repr(float(value))
-
-
-def _rows_of(answer: Answer) -> tuple[int, int] | None:
-    if isinstance(answer, Reading) and answer.ineq is not None and answer.eq is not None:
-        return len(answer.ineq), len(answer.eq)
-    return None

@@ -46,11 +46,7 @@ class LogFile:
             if time.monotonic() - self._synced > _SYNC_PERIOD:
                 self._sync(self._writer.fileno())
         except OSError as error:
-            raise OSError(
-                error.errno,
-                f"The journal {self.path!r} cannot be written: {error.strerror}. The best result "
-                "so far is on the annealer's result_. Make room, then repeat the call to resume.",
-            ) from None
+            raise self._not_written(error) from None
 
     def replace(self, lines: Iterable[bytes]) -> None:
         """Swap in other contents in one step, so that a death leaves the old or the new whole."""
@@ -79,12 +75,20 @@ class LogFile:
         self.reader = open(self.path, "rb")  # noqa: SIM115
 
     def close(self) -> None:
+        """Force the last lines to disk, which may be the first to tell that it is full."""
         try:
-            with suppress(OSError, ValueError):
-                self._sync(self._writer.fileno())
-        finally:
-            self.reader.close()
-            self._writer.close()
+            with self.reader, self._writer:
+                if not self._writer.closed:
+                    self._sync(self._writer.fileno())
+        except OSError as error:
+            raise self._not_written(error) from None
+
+    def _not_written(self, error: OSError) -> OSError:
+        return OSError(
+            error.errno,
+            f"The journal {self.path!r} cannot be written: {error.strerror}. The best result so "
+            "far is on the annealer's result_. Make room, then repeat the call to resume.",
+        )
 
     def _open_locked(self, path: str) -> FileIO:
         try:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal._evaluation.failed import Failed
-from ot_anneal._evaluation.functions import Answer, Reading
+from ot_anneal._evaluation.functions import Answer, Displaced, Reading
 
 FORMAT, FORMATS = 2, (1, 2)
 SIGNATURE = "ot_anneal_journal"
@@ -31,6 +31,11 @@ class Evaluation(NamedTuple):
     answer: Answer
     seconds: float = math.nan
 
+    def as_made(self) -> "Evaluation":
+        """Return the record of the point that was really evaluated, if another was asked."""
+        told = self.answer
+        return self._replace(x=told.x, answer=told.answer) if isinstance(told, Displaced) else self
+
 
 class Mark(NamedTuple):
     """A turn that the search took for a reason outside the values, such as the clock."""
@@ -49,8 +54,10 @@ class Damaged(NamedTuple):
 def line_of(record: Evaluation | Mark, params: dict[str, Any] | None = None) -> bytes:
     if isinstance(record, Mark):
         return _line({"mark": record.label, "at": record.at, "value": record.value})
-    call, x, answer, seconds = record
+    call, x, answer, seconds = record.as_made()
     fields: dict[str, Any] = {"call": call, "x": x.tolist()}
+    if isinstance(record.answer, Displaced):
+        fields["asked"] = record.x.tolist()
     if params is not None:
         fields["params"] = params
     if call not in ("jac", "constraints"):
@@ -107,11 +114,14 @@ def read_record(line: bytes, problem: dict[str, Any]) -> Evaluation | Mark | Dam
             arrays["jac"] = _numbers(fields, "jac", (d,))
         if call != "jac" and problem["constrained"]:
             arrays |= {name: _numbers(fields, name, (len(fields[name]),)) for name in _ARRAYS[1:]}
+        answer = Reading(value, **arrays) if arrays else value
+        if "asked" in fields:
+            return Evaluation(call, _numbers(fields, "asked", (d,)), Displaced(x, answer))
     except KeyError as error:
         return Damaged(f"it lacks the key {error}")
     except _MALFORMED as error:
         return Damaged(f"it is no record of this problem ({error!s:.100})")
-    return Evaluation(call, x, Reading(value, **arrays) if arrays else value)
+    return Evaluation(call, x, answer)
 
 
 def holds_several(line: bytes) -> bool:

@@ -1,5 +1,6 @@
 """Turn what the user's functions return into floats, or say what is wrong with it."""
 
+import math
 import reprlib
 from typing import Any
 
@@ -74,6 +75,8 @@ def parts(returned: Any, with_gradient: bool, n_constraints: int) -> tuple[Any, 
     """Return the value, the gradient and the measured constraints, with None for what is absent."""
     if not n_constraints:
         return (*pair(returned), None) if with_gradient else (returned, None, None)
+    if isinstance(returned, float) and math.isnan(returned) and not with_gradient:
+        return returned, None, [math.nan] * n_constraints
     if not isinstance(returned, tuple | list) or len(returned) != 2 + with_gradient:
         form = " and jac=True, fun must return (value, gradient, g)"
         raise TypeError(
