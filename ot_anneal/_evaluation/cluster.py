@@ -23,10 +23,13 @@ class _Holder(WorkerPlugin):
         self.payload = cloudpickle.dumps(guard)
 
     def setup(self, worker: Any) -> None:
+        self.begun: set[str] = set()
+        self.dropped: set[str] = set()
         self.guard = cloudpickle.loads(self.payload)
 
     def teardown(self, worker: Any) -> None:
-        self.guard.release()
+        if hasattr(self, "guard"):
+            self.guard.release()
 
 
 class _DaskFutures(Futures):
@@ -34,22 +37,23 @@ class _DaskFutures(Futures):
 
     def __init__(self, client: Any, name: str, options: dict[str, Any]) -> None:
         super().__init__(client.get_executor(**options), partial(_run, name))
-        self.client = client
+        self.client, self.name = client, name
         self._keys: dict[Future[Outcome], str] = {}
 
     def cancel(self) -> int:
-        """Dask's futures never say that they run, so ask the scheduler which ones may."""
-        begun = set()
+        """Neither Dask's futures nor its scheduler know which tasks have begun. The workers do."""
+        begun: set[str] = set()
         with suppress(Exception):
-            # In this order, a task that ends between the two questions is in one answer.
-            answers = self.client.processing(), self.client.has_what()
-            begun = {key for by_worker in answers for keys in by_worker.values() for key in keys}
+            keys = {self._keys[future] for future in self._running}
+            begun = begun.union(
+                *self.client.run(_drop, self.name, keys, on_error="ignore").values()
+            )
         return self._cancel([future for future in self._running if self._keys[future] not in begun])
 
     def _submit(self, task: Task) -> Future[Outcome]:
         # Dask would merge tasks of one key, and noise needs its repeats.
         key = f"ot_anneal-{uuid.uuid4().hex}"
-        future = self.executor.submit(self.job, task, key=key)
+        future = self.executor.submit(partial(self.job, label=key), task, key=key)
         self._keys[future] = key
         return future
 
@@ -71,9 +75,10 @@ def pool_on(dask: Any, options: dict[str, Any], guard: Guard) -> Iterator[Future
             client = Client(dask, set_as_default=False)
             stack.callback(client.close)
         name = f"ot_anneal-{uuid.uuid4().hex}"
-        client.register_plugin(_Holder(guard), name=name)
         pool = _DaskFutures(client, name, options)
         try:
+            # The scheduler keeps even a plugin whose setup raises.
+            client.register_plugin(_Holder(guard), name=name)
             yield pool
         finally:
             # A cluster that has gone away must not hide the result, or the first error.
@@ -82,5 +87,14 @@ def pool_on(dask: Any, options: dict[str, Any], guard: Guard) -> Iterator[Future
                 client.unregister_worker_plugin(name)
 
 
-def _run(name: str, task: Task) -> Outcome:
-    return get_worker().plugins[name].guard(task)
+def _run(name: str, task: Task, label: str) -> Outcome:
+    holder = get_worker().plugins[name]
+    holder.begun.add(label)
+    return Outcome([], math.nan) if label in holder.dropped else holder.guard(task)
+
+
+def _drop(name: str, keys: set[str], dask_worker: Any) -> set[str]:
+    """Let none of these tasks begin on this worker from now on; return those that have."""
+    holder = dask_worker.plugins[name]
+    holder.dropped |= keys
+    return {key for key in keys if key in holder.begun}

@@ -49,13 +49,12 @@ class Guard:
 
     def _in_child(self, task: Task) -> Outcome:
         from ot_anneal._evaluation.processes import Processes
-        from ot_anneal._evaluation.shipping import pack
 
         child = None
         with _lock, suppress(LookupError):
             child, timer = _children[self._run].pop()
             timer.cancel()
-        child = child or Processes(1, pack(self.functions), self.timeout)
+        child = child or Processes(1, self.functions, self.timeout)
         try:
             child.start(task)
             _, outcome = child.wait()

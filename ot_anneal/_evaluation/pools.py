@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-Job = Callable[[Task], Outcome]
+Job = Callable[..., Outcome]
 
 
 def attempt(functions: Functions, task: Task) -> Outcome:
@@ -66,21 +66,28 @@ class Pool(Protocol):
         """Return the tasks that have ended, without waiting."""
 
 
-class Inline:
-    """Runs a task in this thread, when it is waited for."""
+class Mapped:
+    """Runs the tasks that it holds once one is waited for: by a `mapper`, or singly in this thread.
 
-    capacity = 1
+    The mapper is called as SciPy calls it, ``workers(function, points)``.
+    """
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, mapper: Callable[..., Any] | None = None) -> None:
+        self.job, self.mapper = job, mapper
+        self.capacity = 1 if mapper is None else math.inf
         self._tasks: list[Task] = []
+        self._ended: Iterator[tuple[Task, Outcome]] = iter(())
 
     def start(self, task: Task) -> None:
         self._tasks.append(task)
 
     def wait(self) -> tuple[Task, Outcome]:
-        task = self._tasks.pop()
-        return task, self.job(task)
+        tasks, self._tasks = self._tasks, []
+        if self.mapper is None:
+            return tasks[0], self.job(tasks[0])
+        if tasks:
+            self._ended = self._map(self.mapper, tasks)
+        return next(self._ended)
 
     def cancel(self) -> int:
         dropped, self._tasks = len(self._tasks), []
@@ -89,34 +96,9 @@ class Inline:
     def finished(self) -> list[tuple[Task, Outcome]]:
         return []
 
-
-class Mapped:
-    """Calls ``workers(function, points)`` on all that it holds, as SciPy does."""
-
-    capacity = math.inf
-
-    def __init__(self, mapper: Callable[..., Any], job: Job) -> None:
-        self.mapper, self.job = mapper, job
-        self._tasks: list[Task] = []
-        self._ended: Iterator[tuple[Task, Outcome]] = iter(())
-
-    def start(self, task: Task) -> None:
-        self._tasks.append(task)
-
-    def wait(self) -> tuple[Task, Outcome]:
-        if self._tasks:
-            self._ended, self._tasks = self._map(self._tasks), []
-        return next(self._ended)
-
-    def cancel(self) -> int:
-        return 0
-
-    def finished(self) -> list[tuple[Task, Outcome]]:
-        return []
-
-    def _map(self, tasks: list[Task]) -> Iterator[tuple[Task, Outcome]]:
+    def _map(self, mapper: Any, tasks: list[Task]) -> Iterator[tuple[Task, Outcome]]:
         function = partial(_at_point, self.job, tasks[0].kind)
-        outcomes = iter(self.mapper(function, [task.points[0].copy() for task in tasks]))
+        outcomes = iter(mapper(function, [task.points[0].copy() for task in tasks]))
         for count, task in enumerate(tasks):
             outcome = next(outcomes, None)
             if outcome is not None and task is tasks[-1]:

@@ -19,8 +19,9 @@ from joblib import cpu_count
 from joblib.externals.loky.backend.process import LokyProcess
 
 from ot_anneal._evaluation.failed import Failed, died, timed_out
+from ot_anneal._evaluation.functions import Functions
 from ot_anneal._evaluation.pools import POLL_SECONDS, Outcome, Task
-from ot_anneal._evaluation.shipping import Parcel
+from ot_anneal._evaluation.shipping import pack
 from ot_anneal._evaluation.worker import HELLO, READY, kill_family, serve
 
 # Those that joblib sets.
@@ -44,16 +45,11 @@ class _Worker:
 
     task: Task
 
-    def __init__(self, parcel: Parcel, env: dict[str, str]) -> None:
-        self.payload, self.ready, self.begun = parcel.payload, False, math.inf
+    def __init__(self, payload: bytes, env: dict[str, str]) -> None:
+        self.payload, self.ready, self.begun = payload, False, math.inf
         self.pipe, theirs = multiprocessing.Pipe()
-        self.process = LokyProcess(
-            target=serve,
-            args=(theirs, os.getpid()),
-            daemon=True,
-            init_main_module=parcel.imports_script,
-            env=env,
-        )
+        args = theirs, os.getpid(), multiprocessing.get_start_method(allow_none=True)
+        self.process = LokyProcess(target=serve, args=args, daemon=True, env=env)
         # Dask's workers are daemons, which may have no children lest these outlive them. Ours
         # end with their parent.
         with _starting, theirs:
@@ -112,8 +108,8 @@ class _Worker:
 class Processes:
     """The `Pool` of ``workers=n``. A process starts when it is first needed."""
 
-    def __init__(self, count: int, parcel: Parcel, timeout: float) -> None:
-        self.capacity, self.parcel, self.timeout = count, parcel, timeout
+    def __init__(self, count: int, functions: Functions, timeout: float) -> None:
+        self.capacity, self.payload, self.timeout = count, pack(functions), timeout
         defaults = dict.fromkeys(THREAD_LIMITS, str(max(1, cpu_count() // count)))
         # With this, the TBB schedulers of several processes share the cores.
         defaults["ENABLE_IPC"] = "1"
@@ -125,7 +121,7 @@ class Processes:
     def start(self, task: Task) -> None:
         while self._idle and not self._idle[-1].process.is_alive():
             self._idle.pop().end()
-        self._busy.append(self._idle.pop() if self._idle else _Worker(self.parcel, self._env))
+        self._busy.append(self._idle.pop() if self._idle else _Worker(self.payload, self._env))
         self._busy[-1].take(task)
 
     def wait(self) -> tuple[Task, Outcome]:

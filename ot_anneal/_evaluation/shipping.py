@@ -1,43 +1,48 @@
 """Carry the user's functions to another process, with the state that their script gave them."""
 
-import ast
 import functools
 import io
+import multiprocessing.spawn
+import os
 import pickle
 import sys
 import threading
-import tokenize
+from collections.abc import Iterator
 from contextlib import suppress
-from types import ModuleType
-from typing import Any, NamedTuple
+from numbers import Number
+from types import CodeType, ModuleType
+from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from ot_anneal._evaluation.functions import Functions
 
 _CACHED = type(functools.cache(len))
+_importing = threading.Event()
 
 
-class Parcel(NamedTuple):
-    """Pickled functions, and whether a worker first imports the script, as SciPy's do."""
-
-    payload: bytes
-    imports_script: bool
+class _Unguarded(BaseException):
+    """Ends a worker's import of the script, at the line that would start workers again."""
 
 
-def pack(functions: Functions) -> Parcel:
+def pack(functions: Functions) -> bytes:
     """Send the script's functions by value, so that a worker sees their globals as they are now.
 
-    If that fails, and the script can be imported, send them by name as SciPy does.
+    If the script has a guard, a worker first imports it, as SciPy's do. Functions that cannot be
+    pickled are then sent by name.
     """
-    trees = _script_trees()
-    guarded, assigned = _is_guarded(trees), _assigned_to_modules(trees)
-    for by_name in (False, True)[: 1 + guarded]:
+    if _importing.is_set():
+        raise _Unguarded
+    code = _running_script()
+    guarded = _script().__name__ == "__mp_main__" or (code and "__main__" in code.co_consts)
+    opening = _where_to_import() if guarded else {}, list(_module_variables(code))
+    for by_name in (False, True) if guarded else (False,):
         try:
             file = io.BytesIO()
-            pickle.dump(assigned, file)
+            pickle.dump(opening, file)
             _Pickler(file, by_name).dump(functions)
-            return Parcel(file.getvalue(), guarded)
+            return file.getvalue()
         except Exception as error:
             cause = error
     raise TypeError(
@@ -49,7 +54,12 @@ def pack(functions: Functions) -> Parcel:
 
 def unpack(payload: bytes) -> Functions:
     file = io.BytesIO(payload)
-    for module, name, value in pickle.load(file):
+    script, variables = pickle.load(file)
+    _importing.set()
+    with suppress(_Unguarded):
+        multiprocessing.spawn.prepare(script)
+    _importing.clear()
+    for module, name, value in variables:
         # The script may have set it for its own use, on a module that no worker can load.
         with suppress(Exception):
             setattr(pickle.loads(module), name, pickle.loads(value))
@@ -96,54 +106,45 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _script_trees() -> list[ast.AST]:
-    """Parse the script, or the cells that a notebook has run."""
-    sources, trees = vars(_script()).get("_ih", []), []
-    with (
-        suppress(AttributeError, OSError, TypeError, SyntaxError, ValueError),
-        tokenize.open(_script().__file__) as file,  # type: ignore[arg-type]
-    ):
-        sources = [file.read()]
-    for source in sources:
-        with suppress(SyntaxError, ValueError):
-            trees.append(ast.parse(source))
-    return trees
-
-
-def _is_guarded(trees: list[ast.AST]) -> bool:
-    """Say whether the script is now at a line that importing it would not reach."""
-    if _script().__name__ == "__mp_main__":
-        return True
-    frame, line = sys._current_frames().get(threading.main_thread().ident or 0), 0
-    while frame is not None:
+def _running_script() -> CodeType | None:
+    """Return the compiled script; None in a notebook or at a prompt, which have no file."""
+    frame = sys._current_frames().get(threading.main_thread().ident or 0)
+    while frame is not None and hasattr(_script(), "__file__"):
         if frame.f_globals is vars(_script()) and frame.f_code.co_name == "<module>":
-            line = frame.f_lineno
+            return frame.f_code
         frame = frame.f_back
-    return hasattr(_script(), "__file__") and any(
-        isinstance(node, ast.If)
-        and "'__main__'" in ast.unparse(node.test)
-        and node.lineno <= line <= (node.end_lineno or 0)
-        for tree in trees
-        for node in ast.walk(tree)
-    )
+    return None
 
 
-def _assigned_to_modules(trees: list[ast.AST]) -> list[tuple[bytes, str, bytes]]:
-    """Find what lines such as ``model.CENTRE = 0.5`` have set, which no import would repeat."""
-    targets = {
-        ast.unparse(node)
-        for tree in trees
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
-    }
-    assigned = []
-    for target in sorted(targets):
-        first, *path, name = target.split(".")
-        owner = vars(_script()).get(first)
-        for part in path:
-            owner = vars(owner).get(part) if isinstance(owner, ModuleType) else None
-        if isinstance(owner, ModuleType) and owner is not sys:
-            with suppress(Exception):
-                value = cloudpickle.dumps(getattr(owner, name))
-                assigned.append((cloudpickle.dumps(owner), name, value))
-    return assigned
+def _where_to_import() -> dict[str, Any]:
+    if (spec := getattr(_script(), "__spec__", None)) is not None:
+        return {"init_main_from_name": spec.name}
+    path = _script().__file__ or ""
+    return {"init_main_from_path": path} if os.path.isfile(path) else {}
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(one) for one in code.co_consts if isinstance(one, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _module_variables(code: CodeType | None) -> Iterator[tuple[bytes, str, bytes]]:
+    """Yield what a line such as ``model.CENTRE = 0.5`` may have set, which no import repeats.
+
+    A script sets only what it names. Of an installed library, only numbers and text are taken.
+    """
+    names = None if code is None else _names_in(code)
+    modules = [one for one in vars(_script()).values() if isinstance(one, ModuleType)]
+    for module in modules:
+        package = module.__name__.partition(".")[0]
+        if package in sys.stdlib_module_names or package == "ot_anneal":
+            continue
+        installed = "-packages" in (vars(module).get("__file__") or "-packages")
+        for name, value in list(vars(module).items()):
+            if name.startswith("__") or (names is not None and name not in names):
+                continue
+            if isinstance(value, ModuleType):
+                modules += [value] if value not in modules and (names or not installed) else []
+            elif not installed or isinstance(value, Number | str | np.ndarray):
+                with suppress(Exception):
+                    yield cloudpickle.dumps(module), name, cloudpickle.dumps(value)

@@ -18,7 +18,7 @@ from ot_anneal._evaluation.shipping import unpack
 HELLO, READY = "hello", "ready"
 
 
-def serve(pipe: Any, parent: int) -> None:
+def serve(pipe: Any, parent: int, start_method: str | None) -> None:
     """Ask for the functions, and then answer tasks until None comes."""
     if sys.platform != "win32":
         # A group of its own holds even those of its descendants whose parents have ended.
@@ -26,6 +26,8 @@ def serve(pipe: Any, parent: int) -> None:
         os.set_inheritable(pipe.fileno(), False)
     # `fun` may start processes, which multiprocessing forbids a daemon.
     multiprocessing.current_process().daemon = False
+    # They start as the parent's would. Those of loky could not find the script's functions.
+    multiprocessing.set_start_method(start_method, force=True)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     with suppress(AttributeError):
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]

@@ -9,7 +9,7 @@ from typing import Any
 
 from ot_anneal._evaluation.functions import Evaluator, Functions
 from ot_anneal._evaluation.guard import Guard
-from ot_anneal._evaluation.pools import Futures, Inline, Mapped, Pool, attempt
+from ot_anneal._evaluation.pools import Futures, Mapped, Pool, attempt
 from ot_anneal._evaluation.scheduler import Scheduler
 
 
@@ -36,11 +36,10 @@ def spread(
             blocks = count if functions.vectorized and not timed else math.inf
             if workers != 1 or timed:
                 from ot_anneal._evaluation.processes import Processes
-                from ot_anneal._evaluation.shipping import pack
 
-                pool = stack.enter_context(closing(Processes(count, pack(functions), timeout)))
+                pool = stack.enter_context(closing(Processes(count, functions, timeout)))
             elif asynchronous or skips:
-                pool = Inline(partial(attempt, functions))
+                pool = Mapped(partial(attempt, functions))
             else:
                 yield functions
                 return
@@ -59,7 +58,7 @@ def spread(
                     "takes whole batches and gives no hold on one evaluation. Pass a number of "
                     "processes, an executor or a Dask Client as workers."
                 )
-            pool = Mapped(workers, partial(attempt, functions))
+            pool = Mapped(partial(attempt, functions), workers)
         else:
             raise TypeError(
                 "workers must be a number of processes, a map-like callable such as pool.map, a "

@@ -27,6 +27,7 @@ def run(fun, workers, max_evals, **problem):
 @pytest.fixture(scope="module")
 def client():
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    settings["resources"] = {"licence": 1}
     with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
         yield client
 
@@ -86,16 +87,28 @@ def test_a_point_that_kills_dask_workers_is_named(client, monkeypatch):
         run(lambda x: os._exit(3) if x[0] == 1 else 0.0, client, 50, x0=[1, 2, 3, 4])
 
 
-def test_the_time_limit_keeps_what_dask_has_begun_and_drops_the_rest(client, tmp_path):
+@pytest.mark.parametrize("options", [{}, {"resources": {"licence": 1}}])
+def test_the_time_limit_keeps_what_dask_has_begun_and_drops_the_rest(client, tmp_path, options):
     def fun(x):
         (tmp_path / str(x[0])).touch()
         time.sleep(0.2)
         return x[0]
 
-    searcher = annealer(workers=client, n_particles=200, max_time=0.3)
+    client.wait_for_workers(2)
+    searcher = annealer(workers=client.get_executor(**options), n_particles=200, max_time=0.3)
     result = searcher.minimize(fun, bounds=BOUNDS)
-    # A task may begin between the question to the scheduler and its cancellation.
-    assert len(list(tmp_path.iterdir())) - 4 <= result.nfev < 200
+    assert len(list(tmp_path.iterdir())) == result.nfev < 200
+
+
+def test_a_fun_that_workers_cannot_load_leaves_nothing_on_the_scheduler(client):
+    class Unloadable:
+        def __reduce__(self):
+            return int, ("no such module",)
+
+    before = set(client.cluster.scheduler.worker_plugins)
+    with pytest.raises(ValueError, match="no such module"):
+        run(lambda x, _: 0.0, client, 10, args=(Unloadable(),))
+    assert set(client.cluster.scheduler.worker_plugins) == before
 
 
 DRIVER = """
@@ -152,9 +165,7 @@ def test_killing_workers_and_the_driver_loses_no_recorded_value(kind, request, t
         process = subprocess.run(command, stdout=subprocess.PIPE, timeout=300, check=False)
         assert process.returncode == (-signal.SIGKILL if last in kills else 0), kills
         assert recorded() >= safe
-        # The search itself may ask for a point again, and then records it again.
-        again = Counter(x for _, x in paid()[before:] if x in safe)
-        assert again <= recorded() - safe, kills
+        assert not [x for _, x in paid()[before:] if x in safe], kills
     assert process.stdout.split() == [b"200", b"0"]
     assert recorded().total() == 200
     # A kill costs at most what was in flight, and each run has had two.

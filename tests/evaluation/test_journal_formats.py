@@ -88,7 +88,7 @@ def test_every_line_is_strict_json_and_loses_nothing(path):
         if x[1] > 0.5:
             raise OSError("no mesh")
         value = math.nan if x[0] < -3 else math.inf if x[0] > 3 else bumpy(x)
-        return value, np.where(abs(x) > 3, x * math.inf, bumpy_gradient(x))
+        return value, np.where(abs(x) > 3, np.copysign(math.inf, x), bumpy_gradient(x))
 
     limit = {"type": "ineq", "fun": lambda x: [math.inf, x[0] + 4]}
     problem = {"bounds": [(-5, 4), (None, None), (-4, 4)], "jac": True, "constraints": limit}
@@ -197,3 +197,17 @@ def test_a_file_system_that_refuses_is_reported_once(path, monkeypatch, function
     with pytest.warns(RuntimeWarning, match=words) as warned:
         assert run(bumpy, path).nfev == 100
     assert len(warned) == 1
+
+
+def test_a_full_disk_that_shows_only_at_closing_is_reported(path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    searcher = annealer(max_evals=30)
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", refuse)
+        patch.setattr("ot_anneal._evaluation.logfile._SYNC_PERIOD", np.inf)
+        with pytest.raises(OSError, match="cannot be written: No space"):
+            searcher.minimize(bumpy, bounds=[(0, 1)], journal=path)
+    assert searcher.result_.nfev == 30
+    assert searcher.minimize(never, bounds=[(0, 1)], journal=path).nfev == 30

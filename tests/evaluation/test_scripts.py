@@ -17,7 +17,10 @@ from ot_anneal._evaluation.failed import Failed
 from ot_anneal._evaluation.processes import THREAD_LIMITS
 
 MODEL = """
-CENTRE, WEIGHT = 0.0, 0.0
+import os
+CENTRE, WEIGHT, HOME = 0.0, 0.0, os.getpid()
+def is_home():
+    return HOME == os.getpid()
 def configure(weight):
     global WEIGHT
     WEIGHT = weight
@@ -67,10 +70,32 @@ SCRIPTS = {
             assert abs(result.x[0] - np.pi) < 1e-3
             compare(lambda x: fun(x) + helper(3))
     """,
+    "a guard that the run is not under": """
+        model.CENTRE = 0.5
+        compare(lambda x: model.cost(x) + helper(3))
+        if __name__ == "__main__":
+            pass
+    """,
+    "a module's own state": """
+        def main():
+            model.cost = lambda x: 7.0
+            compare(lambda x: model.cost(x) + model.is_home())
+        if __name__ == "__main__":
+            main()
+    """,
+    "a pool inside fun": """
+        from concurrent.futures import ProcessPoolExecutor
+        def square(a):
+            return a * a
+        def fun(x):
+            with ProcessPoolExecutor(1) as pool:
+                return sum(pool.map(square, x + 2))
+        if __name__ == "__main__":
+            compare(fun)
+    """,
     "a notebook": """
         del __file__
-        _ih = ["", "%time pass", "model.CENTRE = 0.5"]
-        exec(_ih[-1])
+        exec("model.CENTRE = 0.5")
         if __name__ == "__main__":
             compare(lambda x: model.cost(x) + helper(3))
     """,
