@@ -149,7 +149,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         callback: Callable[[OptimizeResult], Any] | None = None,
         journal: str | os.PathLike[str] | None = None,
         noisy: bool = False,
-        known: tuple[Points, ArrayLike] | None = None,
+        known: tuple[Points, ArrayLike] | tuple[Points, ArrayLike, ArrayLike] | None = None,
+        n_constraints: int = 0,
     ) -> OptimizeResult:
         """Search for the lowest value of `fun`.
 
@@ -249,6 +250,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
             journal=journal,
             noisy=noisy,
             known=known,
+            n_constraints=n_constraints,
         )
         try:
             self.result_ = run.solve()
@@ -267,7 +269,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         integrality: ArrayLike | None = None,
         journal: str | os.PathLike[str] | None = None,
         noisy: bool = False,
-        known: tuple[Points, ArrayLike] | None = None,
+        known: tuple[Points, ArrayLike] | tuple[Points, ArrayLike, ArrayLike] | None = None,
+        n_constraints: int = 0,
     ) -> Session:
         """Begin the search of `minimize`, for values that are worked out elsewhere.
 
@@ -306,7 +309,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
             )
         space = _space_of(x0, bounds, integrality)
         limits = read_constraints(constraints, space.n_variables)
-        return Session(self._run(Functions.without_fun(limits), space, noisy, journal, known))
+        functions = Functions.without_fun(limits, n_constraints)
+        return Session(self._run(functions, space, noisy, journal, known))
 
     def _run_for(
         self,
@@ -323,6 +327,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         journal: Any = None,
         noisy: Any = False,
         known: Any = None,
+        n_constraints: Any = 0,
     ) -> Run:
         """Check the arguments of `minimize`, and return the run that would answer them."""
         if callback is not None and not callable(callback):
@@ -334,6 +339,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
             args if isinstance(args, tuple) else (args,),
             _checks.flag("vectorized", vectorized),
             read_constraints(constraints, space.n_variables),
+            n_constraints,
         )
         return self._run(functions, space, noisy, journal, known, callback)
 
@@ -347,7 +353,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         callback: Callable[..., Any] | None = None,
     ) -> Run:
         settings, noisy = Settings.of(self, space), _checks.flag("noisy", noisy)
-        known = None if known is None else read_known(known, space)
+        known = None if known is None else read_known(known, space, functions.n_constraints)
         kind = NamedRun if isinstance(space, NamedSpace) else Run
         return kind(functions, space, settings, noisy, journal, callback, known=known)
 

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
-from ot_anneal._core.known import read_evaluations, read_known
+from ot_anneal._core.known import answers_for, read_evaluations, read_known
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._evaluation.functions import Answer, Kind, Reading, Sink
+from ot_anneal._evaluation.functions import Answer, Displaced, Kind, Sink
 from ot_anneal._search.run import Run
 from ot_anneal._space.named import NamedSpace, Points
 
-# A point that has been through a text file may be this far off, as a share of its scale.
-_TOLERANCE = 1e-5
+# How far a told point may be from the one asked, as a share of the scale: after arithmetic or
+# single precision, and if its numbers have plainly lost digits, as in a text file.
+_BLURRED, _ROUNDED = 1e-5, 1e-3
 
 
 class _Desk:
@@ -32,7 +33,7 @@ class _Desk:
         self.run = run
         self.waiting: dict[int, Array] = {}
         self.error: BaseException | None = None
-        self._told: SimpleQueue[dict[int, float] | None] = SimpleQueue()
+        self._told: SimpleQueue[dict[int, Answer] | None] = SimpleQueue()
         self._resting: SimpleQueue[None] = SimpleQueue()
         self._unheard = 0
         self._ready: deque[tuple[int, Answer]] = deque()
@@ -42,9 +43,9 @@ class _Desk:
         self._unheard += 1
         self._thread.start()
 
-    def hand_over(self, values: dict[int, float]) -> None:
+    def hand_over(self, answers: dict[int, Answer]) -> None:
         self._unheard += 1
-        self._told.put(values)
+        self._told.put(answers)
 
     def wait(self) -> None:
         """Return once the search needs values or has ended; raise what it raised."""
@@ -64,6 +65,10 @@ class _Desk:
     def outstanding(self) -> int:
         return len(self.waiting) + len(self._ready)
 
+    @property
+    def has_more(self) -> bool:
+        return bool(self._ready)
+
     def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
         if kind != "fun":
             self.run.functions.read(kind, points, sink, deadline)
@@ -79,14 +84,12 @@ class _Desk:
             self._ready.append((ticket, self.run.functions.answers(kind, point[None])[0]))
 
     def receive(self, sink: Sink) -> None:
-        constraints = self.run.functions.constraints
         while not self._ready:
             self._resting.put(None)
-            if (values := self._told.get()) is None:
+            if (answers := self._told.get()) is None:
                 raise Stop(Status.CLOSED)
-            for ticket, value in values.items():
-                point = self.waiting.pop(ticket)
-                answer = Reading(value, None, *constraints.at(point)) if constraints else value
+            for ticket, answer in answers.items():
+                del self.waiting[ticket]
                 self._ready.append((ticket, answer))
         sink(*self._ready.popleft())
 
@@ -118,7 +121,9 @@ class Session:
 
     def __init__(self, run: Run) -> None:
         self._desk, self._space = _Desk(run), run.space
+        self._functions = run.functions
         self._last_told: set[bytes] = set()
+        self._keeps_digits = self._loses_digits = False
         self._close = weakref.finalize(self, self._desk.close)
         self._desk.begin()
         self._desk.wait()
@@ -152,27 +157,67 @@ class Session:
             return [self._space.params(point) for point in points]
         return points
 
-    def tell(self, points: Points, values: ArrayLike) -> None:
+    def tell(
+        self,
+        points: Points,
+        values: ArrayLike,
+        *,
+        constraints: ArrayLike | None = None,
+        actual: Points | None = None,
+    ) -> None:
         """Hand back the values of some or all of the points asked, in any order.
+
+        If it raises, none of them was taken, and the call can be made again.
 
         Parameters
         ----------
         points : array_like of shape (k, d), or list of dicts
-            Points that `ask` returned.
+            Points that `ask` returned. They may have lost digits in a file, up to a thousandth of
+            each range.
         values : array_like, shape (k,)
             Their values, with NaN for an evaluation that failed.
+        constraints : array_like, shape (k, n_constraints), optional
+            The constraints that were measured with them. A point is feasible if none is above 0.
+        actual : array_like of shape (k, d), or list of dicts, optional
+            The points that were really evaluated in their place, as when an instrument rounds.
+            They count as the evaluations, go into the journal, and may be the answer.
+
+        Examples
+        --------
+        >>> from ot_anneal import OTAnnealer
+        >>> annealer = OTAnnealer(max_evals=40, max_pending=4, random_state=0)
+        >>> with annealer.ask_tell(bounds=[(20, 90)], n_constraints=1) as session:
+        ...     while not session.done:
+        ...         asked = session.ask()
+        ...         heat = asked.round()
+        ...         session.tell(asked, -heat, constraints=heat - 61.5, actual=heat)
+        >>> session.result.x
+        array([61.])
         """
         self._refuse_if_done()
-        if isinstance(self._space, NamedSpace):
-            points = self._space.recognise(points, self._waiting())
-        x, energies = read_evaluations(points, values, self._space.n_variables)
-        places = self._places(x)
-        # As they were asked: rows that were rounded may coincide with later ones.
-        self._last_told = {self._space.free_part(self._desk.waiting[i]).tobytes() for i in places}
-        self._desk.hand_over(dict(zip(places, energies.tolist(), strict=True)))
+        space, functions = self._space, self._functions
+        if isinstance(space, NamedSpace):
+            points = space.recognise(points, self._waiting())
+        m = functions.n_constraints
+        told = read_evaluations(points, values, constraints, space.n_variables, m)
+        if actual is not None:
+            made = read_known((actual, values, constraints), space, m, "The actual point")
+        tickets = self._tickets_of(told.points)
+        asked = np.reshape([self._desk.waiting[ticket] for ticket in tickets], told.points.shape)
+        if actual is None:
+            made = told._replace(points=asked)
+        answers = answers_for(made, functions, functions)
+        for i in np.flatnonzero((made.points != asked).any(axis=1)).tolist():
+            answers[i] = Displaced(made.points[i], answers[i])
+        self._last_told = {point.tobytes() for point in asked}
+        self._loses_digits |= bool((told.points != asked).any())
+        self._keeps_digits |= not all(map(self._is_rounded, asked))
+        self._desk.hand_over(dict(zip(tickets, answers.values(), strict=True)))
         self._desk.wait()
 
-    def add(self, points: Points, values: ArrayLike) -> None:
+    def add(
+        self, points: Points, values: ArrayLike, *, constraints: ArrayLike | None = None
+    ) -> None:
         """Take in evaluations that were never asked for.
 
         They steer the search and may be the answer, but count neither in ``nfev`` nor towards
@@ -184,6 +229,8 @@ class Session:
             Any points within the bounds.
         values : array_like, shape (k,)
             Their values.
+        constraints : array_like, shape (k, n_constraints), optional
+            The constraints that were measured with them.
 
         Examples
         --------
@@ -194,7 +241,8 @@ class Session:
         (array([0.3, 0.3]), 0)
         """
         self._refuse_if_done()
-        self._desk.run.add(read_known((points, values), self._space))
+        known = points, values, constraints
+        self._desk.run.add(read_known(known, self._space, self._functions.n_constraints))
 
     def close(self) -> None:
         """End the search and release its journal. The result stays."""
@@ -214,24 +262,36 @@ class Session:
         if self.done:
             raise RuntimeError("The search has ended, so it takes no more values. See its result.")
 
-    def _places(self, points: Array) -> list[int]:
-        space, indices, places = self._space, list(self._desk.waiting), []
-        points, waiting = space.free_part(points), space.free_part(self._waiting())
-        taken = np.zeros(len(waiting))
+    def _is_rounded(self, point: Array) -> bool:
+        """Say whether no number of a point has more than 13 digits."""
+        numbers = self._space.numbers(point) if isinstance(self._space, NamedSpace) else point
+        # The way to a named parameter's variable and back blurs the sixteenth digit.
+        return not any(abs(float(f"{v:.13g}") - v) > 4e-15 * abs(v) for v in numbers.tolist())
+
+    def _tickets_of(self, points: Array) -> list[int]:
+        """Match each told point with one that waits, however its digits have fared."""
+        space, tickets = self._space, list(self._desk.waiting)
+        waiting = space.free_part(self._waiting())
+        table = [space.distance(point, waiting) for point in space.free_part(points)]
+        # Rounding blurs points as close as the steps of differences. Their order tells them apart.
+        blur = 4 * max((distances.min() for distances in table), default=0.0)
+        exact = self._keeps_digits and not self._loses_digits
+        taken, found = np.zeros(len(waiting)), []
         for row, point in enumerate(points):
-            distances = space.distance(point, waiting) + taken
-            k = distances.argmin()
-            others = distances[(waiting != waiting[k]).any(axis=1)]
-            repeated = distances[k] > 0 and point.tobytes() in self._last_told
-            if repeated or not distances[k] <= min(_TOLERANCE, others.min(initial=np.inf) / 4):
-                # Rounding blurs points as close as difference steps. Their order tells them apart.
-                whole = len(points) == len(waiting) and not repeated
-                if whole and (space.distance(points, waiting) <= _TOLERANCE).all():
-                    return indices
+            distances = table[row] + taken
+            nearest, limit = distances.min(), _BLURRED
+            if exact and point.tobytes() in self._last_told:
+                limit = 0.0
+            elif nearest > limit and self._is_rounded(point):
+                moved = space.free_part(point) != waiting[distances.argmin()]
+                limit = _BLURRED if moved[space.integer].any() else _ROUNDED
+            if not nearest <= limit:
                 raise ValueError(
                     f"points[{row}] does not await a value: it was never asked, is told already, "
-                    "or was rounded. Nothing was taken; tell the points that ask returns."
+                    "or was rounded too much. Nothing was taken. Tell the points that ask returns, "
+                    "with those that you ran as actual; or hand a point of your own to add."
                 )
+            k = int((distances <= max(min(blur, limit), nearest)).argmax())
             taken[k] = np.inf
-            places.append(indices[k])
-        return places
+            found.append(tickets[k])
+        return found

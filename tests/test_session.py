@@ -1,10 +1,15 @@
 import gc
+import io
+import json
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import LinearConstraint
+from scipy.stats import loguniform
 
+from ot_anneal.session import Session
 from tests.helpers import annealer, assert_same_run, bowl, bumpy
 
 BOUNDS = [(-5, 4)] * 3
@@ -32,25 +37,114 @@ def test_it_is_the_search_of_minimize(problem):
     assert_same_run(result, searcher.minimize(bumpy, bounds=BOUNDS, **problem))
 
 
+def printed(form):
+    return lambda points: np.char.mod(form, points).astype(float)
+
+
+def through_csv(points):
+    return pd.read_csv(io.StringIO(pd.DataFrame(points).to_csv(index=False)))
+
+
+def through_json(points):
+    return pd.read_json(io.StringIO(pd.DataFrame(points).to_json()))
+
+
+@pytest.mark.delicate
+@pytest.mark.parametrize("max_pending", [None, 5])
 @pytest.mark.parametrize(
-    ("rows", "form"), [(slice(-1, None), "%.15g"), (slice(None, None, -1), "%.17g")]
+    ("rows", "copy"),
+    [
+        (slice(None, None, -1), printed("%.17g")),
+        (slice(None), printed("%.6f")),
+        (slice(None), printed("%g")),
+        (slice(1), printed("%.3f")),
+        (slice(1), printed("%.15g")),
+        (slice(None), np.float32),
+        (slice(None), through_csv),
+        (slice(None), through_json),
+    ],
 )
-def test_values_may_come_in_any_order_and_through_text(rows, form):
-    searcher = annealer(max_evals=300)
-    session = searcher.ask_tell(bounds=BOUNDS)
-    while not session.done:
-        points = session.ask()[rows]
-        session.tell(np.char.mod(form, points).astype(float), [bumpy(x) for x in points])
-    assert_same_run(session.result, searcher.minimize(bumpy, bounds=BOUNDS))
+def test_points_that_lose_digits_in_a_file_lead_to_the_same_run(rows, copy, max_pending):
+    def run(copy):
+        session = annealer(max_evals=150, max_pending=max_pending).ask_tell(bounds=BOUNDS)
+        while not session.done:
+            points = session.ask()[rows]
+            session.tell(copy(points), [bumpy(x) for x in points])
+        return session.result
+
+    assert_same_run(run(copy), run(np.copy))
 
 
-def test_coarsely_rounded_points_are_matched_by_their_order():
-    searcher = annealer(max_evals=300)
-    session = searcher.ask_tell(bounds=BOUNDS)
+@pytest.mark.delicate
+@pytest.mark.parametrize("form", ["%.15g", "%.8g", "%.4f"])
+def test_rounded_points_are_never_refused_in_any_order(form):
+    session, rng = annealer(max_evals=400).ask_tell(bounds=BOUNDS), np.random.default_rng(0)
     while not session.done:
-        points = session.ask()
-        session.tell(points.round(6), [bumpy(x) for x in points])
-    assert_same_run(session.result, searcher.minimize(bumpy, bounds=BOUNDS))
+        points = rng.permutation(printed(form)(session.ask()))[: rng.integers(1, 5)]
+        session.tell(points, [bowl(x) for x in points])
+    assert session.result.nfev == 400
+    assert session.result.fun == pytest.approx(bowl(session.result.x), abs=1e-6)
+
+
+def test_named_points_survive_a_spreadsheet():
+    space = {"rate": loguniform(1e-4, 1), "heat": (20, 120), "n": range(9), "metal": ["a", "b"]}
+    session = annealer(max_evals=100, max_pending=4).ask_tell(bounds=space)
+    while not session.done:
+        text = pd.DataFrame(session.ask()).to_csv(index=False, float_format="%.5g")
+        rows = pd.read_csv(io.StringIO(text)).to_dict("records")
+        session.tell(rows, [p["rate"] + p["heat"] + p["n"] for p in rows])
+    assert session.result.nfev == 100
+
+
+def test_a_point_that_is_merely_near_is_refused():
+    with annealer().ask_tell(bounds=[(0, 1), (0, 5000)], integrality=[0, 1]) as session:
+        point = session.ask()[0].round(4)
+        for step in ([0.01, 0], [np.pi * 1e-4, 0], [0, 1]):
+            with pytest.raises(ValueError, match="as actual"):
+                session.tell(point + step, 1.0)
+        session.tell(point, 1.0)
+
+
+@pytest.mark.parametrize("max_pending", [None, 4])
+def test_actual_points_are_the_evaluations(tmp_path, max_pending):
+    def reopen():
+        searcher = annealer(max_evals=40, max_pending=max_pending)
+        return searcher.ask_tell(bounds=BOUNDS, journal=tmp_path / "run.jsonl")
+
+    ran = []
+    with reopen() as session:
+        with pytest.raises(ValueError, match=r"actual point 0 has x\[0\] = 9"):
+            session.tell(session.ask()[0], 1.0, actual=[9, 0, 0])
+        while not session.done:
+            asked = session.ask()
+            ran += (actual := asked.round(1)).tolist()
+            session.tell(asked, bowl(actual.T), actual=actual)
+    assert session.result.x.tolist() in ran
+    assert session.result.fun == bowl(session.result.x) == min(bowl(np.transpose(ran)))
+    lines = map(json.loads, (tmp_path / "run.jsonl").read_text().splitlines())
+    assert [line["x"] for line in lines if "x" in line] == ran
+    with reopen() as again:
+        assert_same_run(again.result, session.result)
+    searcher = annealer(max_evals=40, max_pending=7)
+    with pytest.warns(RuntimeWarning, match="diverged"):
+        other = searcher.minimize(bowl, bounds=BOUNDS, journal=tmp_path / "run.jsonl")
+    assert (other.x.tolist(), other.fun) == (session.result.x.tolist(), session.result.fun)
+
+
+def test_values_that_are_told_together_are_all_known_before_the_next_point_is_chosen():
+    seen = []
+
+    def recipe(search):
+        search.objective.submit(search.space.sample(search.rng, 4))
+        while True:
+            search.objective.submit(search.space.sample(search.rng, 1))
+            seen.append(search.budget.nfev)
+
+    run = annealer(max_pending=4)._run_for(bowl, bounds=BOUNDS)
+    run.recipe = recipe
+    with Session(run) as session:
+        session.tell(session.ask(), [1, 2, 3, 4])
+    assert seen == [4, 4, 4, 4]
 
 
 def test_a_journal_bridges_the_two_steps(tmp_path):

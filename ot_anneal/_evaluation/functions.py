@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -94,9 +95,13 @@ class Functions:
                 "jac must be a callable, True if fun returns (value, gradient), or None for "
                 f"finite differences; got {jac!r}."
             )
+        if not isinstance(n_constraints, Integral) or isinstance(n_constraints, bool):
+            raise TypeError(f"n_constraints must be a whole number, got {n_constraints!r}.")
+        if n_constraints < 0:
+            raise ValueError(f"n_constraints must be 0 or more, got {n_constraints}.")
         self.fun, self.jac, self.args = fun, jac, args
         self.vectorized, self.constraints = vectorized, constraints
-        self.n_constraints = n_constraints
+        self.n_constraints = int(n_constraints)
 
     @classmethod
     def without_fun(cls, constraints: Constraints | None, n_constraints: int = 0) -> "Functions":

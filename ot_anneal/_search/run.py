@@ -173,6 +173,8 @@ class Run:
         if warn:
             warnings.warn(_DIVERGED, RuntimeWarning, stacklevel=5)
         objective.watchers += [partial(watch, search) for watch in self.watchers]
+        if settings.skips_errors or settings.eval_timeout < math.inf:
+            objective.watchers.append(objective.failures.warn_if_suspicious)
         bar = progress_bar(observer, settings) if settings.verbose else nullcontext()
         with bar, np.errstate(all="ignore"):
             return _run_to_end(self.recipe, search, journal)
@@ -212,8 +214,8 @@ class Run:
         if known is None:
             return []
         if self._file is not None:
-            new = [not self._file.knows(*pair) for pair in zip(*known, strict=True)]
-            known = Known(known.points[new], known.values[new])
+            new = [not self._file.knows(x, value) for x, value, _ in zip(*known, strict=True)]
+            known = Known(*(part[new] for part in known))
         answers = answers_for(known, self.functions, self._evaluator)
         return [Evaluation(call, known.points[i], answer) for i, answer in answers.items()]
 
@@ -221,9 +223,11 @@ class Run:
         given = self.settings.random_state
         seed = str(int(given)) if isinstance(given, Integral) else None
         problem = self.space.stated | {
-            "constrained": self.functions.constraints is not None,
+            "constrained": self.functions.constrained,
             "fun_returns_gradient": self.functions.jac is True,
         }
+        if self.functions.n_constraints:
+            problem["n_constraints"] = self.functions.n_constraints
         return JournalFile(log, problem, {"seed": seed, "generator": seeds.state_of(self._rng)})
 
 
@@ -260,7 +264,7 @@ def _learn(objective: Objective, records: list[Evaluation]) -> None:
     if not records:
         return
     call, answers = records[0].call, [record.answer for record in records]
-    if call not in (KNOWN, ADDED):
+    if call in ("jac", "constraints"):
         answers = objective.failures.note(cast(Kind, call), answers)
     if call == "jac":
         objective.budget.njev += len(records)

@@ -84,17 +84,36 @@ def test_failures_are_skipped_and_replayed_in_any_problem(tmp_path, fun, problem
     assert (again.nfailed, again.message) == (result.nfailed, result.message)
 
 
-@pytest.mark.parametrize("settings", [{}, {"max_pending": 8}, {"max_evals": 3}])
+@pytest.mark.filterwarnings("ignore:The first .* evaluations all failed")
+@pytest.mark.parametrize(
+    "settings", [{}, {"max_pending": 8}, {"max_evals": 3}, {"max_evals": 10**6}, {"max_evals": None}]
+)
 def test_a_fun_that_never_works_is_raised_and_leaves_no_failures_to_replay(tmp_path, settings):
-    searcher = annealer(**{"on_error": "skip", "max_evals": 300, **settings})
+    searcher = annealer(**{"on_error": "skip", "max_evals": 100, **settings})
     call, calls = {"bounds": BOUNDS, "journal": tmp_path / "run.jsonl"}, []
     with pytest.raises(IndexError, match="all failed") as caught:
         searcher.minimize(lambda x: calls.append(x) or x[2 + len(calls)], **call)
     assert "index 3 " in str(caught.value)
-    assert len(calls) < 50
-    assert_same_run(searcher.minimize(bowl, **call), searcher.minimize(bowl, bounds=BOUNDS))
+    assert len(calls) < 1300
+    assert '"failure"' not in call["journal"].read_text()
+    assert searcher.set_params(max_evals=3).minimize(bowl, **call).nfailed == 0
 
 
+@pytest.mark.parametrize("max_pending", [None, 8])
+def test_an_unlucky_start_gets_one_early_warning_and_goes_on(max_pending):
+    def fun(x):
+        calls.append(len(warned))
+        return bowl(x) if len(calls) > 150 else {}["mesh"]
+
+    calls, searcher = [], annealer(on_error="skip", max_evals=800, max_pending=max_pending)
+    with pytest.warns(RuntimeWarning, match="all failed; the first cause: KeyError") as warned:
+        result = searcher.minimize(fun, bounds=BOUNDS)
+    assert (result.success, result.nfailed, len(warned)) == (True, 150, 1)
+    assert 20 <= calls.index(1) < 100
+    assert result.fun < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:The first .* evaluations all failed")
 def test_quick_failures_are_not_raised_while_a_slow_evaluation_may_work():
     calls, many = [], threading.Event()
 
