@@ -1,89 +1,182 @@
-"""BFGS descent without a gradient."""
+"""One BFGS descent, whose slopes come from the user's gradient or from differences."""
 
 import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.differences import forward_steps, jacobian, slopes_and_curvatures
 from ot_anneal._core.minima import Minimum
 from ot_anneal._local.grain import SMOOTH, Grain
+from ot_anneal._local.inverse_hessian import MEMORY, DenseInverse, LimitedInverse
 from ot_anneal._local.line_search import search_line
-from ot_anneal._local.preconditioner import LONGEST_STEP, Preconditioner
+from ot_anneal._local.preconditioner import GRAINS, LONGEST_PROBE, ROUNDING, ConjugateSlopes
 from ot_anneal._local.progress import Pace
-from ot_anneal._local.section import Values
+from ot_anneal._local.section import Smooth, Values
+from ot_anneal._space.space import Space
 
-# The rounding error in an energy, as a share of it.
-_ROUNDING = 1e-15
-# Curvatures cost a second probe, so they are measured in one iteration out of this many.
-_CALIBRATION_PERIOD = 6
-# A step that gains this many times what its slope promised outdates the preconditioner.
-_SURPRISE = 1e4
-# On coarse values a probe is to change the energy by this many grains. It takes a few rounds to
-# find such lengths.
-_GRAINS, _COARSE_CALIBRATIONS = 30, 3
+# Beyond this many variables a matrix costs too much time, and a limited memory takes its place.
+_MOST_FOR_MATRIX = 400
+
+
+class _Stride(NamedTuple):
+    """How a descent steps. By differences a step costs far more, and has to go further."""
+
+    # The first trial on a line is at most this share of the scale, so that it stays in its basin.
+    reach: float
+    # A line is searched until its bottom is known to this factor.
+    slack: float
+    steps_per_variable: int
+
+
+_BY_GRADIENT, _BY_DIFFERENCES = _Stride(0.03, 3.0, 100), _Stride(0.1, 1.25, 20)
+
+
+class Slopes(Protocol):
+    """What a descent knows of the function around its point."""
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether nothing is left to correct if the next step fails."""
+
+    def newton_step(self, x: Array) -> tuple[Array, float]:
+        """Return the step to the model's minimum, and how fast the energy falls along it."""
+
+    def move(self, x: Array, energy: float, length: float, gain: float) -> None:
+        """Learn from a move by `length` times that step, which is 0 if it failed."""
+
+    def valley(self) -> Array:
+        """Return directions in which the function rises slowly, one in each row."""
+
+
+def descend_by_gradient(objective: Smooth, x: Array, pace: Pace) -> Minimum:
+    gradients: dict[float, Array] = {}
+
+    def value(x: Array) -> float:
+        energies, found = objective.values_and_gradients(x[None])
+        gradients.setdefault(energy := float(energies[0]), found[0])
+        return energy
+
+    def gradient(x: Array, energy: float) -> Array:
+        found = gradients[energy]
+        gradients.clear()
+        return found
+
+    space, energy = objective.space, value(x)
+    slopes = _Gradient(space, space.scale, gradient, x, gradient(x, energy))
+    return _descend(value, space, slopes, x, energy, pace, _BY_GRADIENT)
 
 
 def descend_by_differences(
     objective: Values, x: Array, energy: float, pace: Pace, grain: Grain = SMOOTH
 ) -> Minimum:
-    space = objective.space
+    def value(x: Array) -> float:
+        return float(objective.values(x[None])[0])
+
     if energy == math.inf:
         return Minimum(x, energy, polished=False)
-    basis, slopes = _new_basis(objective, x, energy, grain)
-    start, since_calibration, gain = x, 0, math.inf
-    for _ in range(200 + 20 * space.d):
-        step = np.where(basis.one_way & (slopes > 0), 0.0, -slopes)
-        expected = float(step.dot(step))
-        direction = step.dot(basis.directions)
-        reach = float((np.abs(direction) / space.scale).max())
-        if (
-            expected <= max(10 * _ROUNDING * abs(energy), pace.negligible(), grain.jump / _GRAINS)
-            or not 1e-20 < reach < math.inf
-        ):
-            return Minimum(x, energy, polished=True, valley=basis.directions)
+    measure = ConjugateSlopes if len(x) <= _MOST_FOR_MATRIX else _along_axes
+    slopes = measure(objective, x, energy, grain)
+    return _descend(value, objective.space, slopes, x, energy, pace, _BY_DIFFERENCES, grain)
+
+
+def _descend(
+    value: Callable[[Array], float],
+    space: Space,
+    slopes: Slopes,
+    x: Array,
+    energy: float,
+    pace: Pace,
+    stride: _Stride,
+    grain: Grain = SMOOTH,
+) -> Minimum:
+    start, gain, polished = x, math.inf, False
+    for _ in range(stride.steps_per_variable * (10 + space.d)):
+        direction, expected = slopes.newton_step(x)
+        size = float((np.abs(direction) / space.scale).max())
+        negligible = max(10 * ROUNDING * abs(energy), pace.negligible(), grain.jump / GRAINS)
+        if expected <= negligible or not 1e-20 < size < math.inf:
+            polished = not math.isnan(expected)
+            break
+        first = min(1.0, stride.reach / size)
         length, x, lower = search_line(
-            objective, x, energy, direction, -expected, min(1.0, LONGEST_STEP / reach)
+            value, space, x, energy, direction, -expected, first, stride.slack
         )
-        if not length and since_calibration == 0:
-            return Minimum(x, energy, polished=True, valley=basis.directions)
+        if not length and slopes.is_fresh:
+            polished = True
+            break
         gain, energy = energy - lower if length else min(gain, expected), lower
         pace.note(energy)
         if pace.hopeless() or space.outgrown(start, x):
             break
-
-        turned, step = basis.respect_walls(x), length * step
-        if gain > _SURPRISE * length * expected > 0 or not basis.is_sound():
-            basis, slopes = _new_basis(objective, x, energy, grain)
-            since_calibration = 0
-            continue
-        # A probe of length h changes the energy by about h², which must stand clear of rounding
-        # and yet be small next to the gain. After a failed step, suspect noise and probe wider.
-        change = max(1e-11 * gain, _ROUNDING * abs(energy))
-        period = 1 if grain.jump else _CALIBRATION_PERIOD
-        since_calibration = (since_calibration + 1) % period if length else 0
-        if since_calibration:
-            new_slopes = basis.slopes(x, energy, math.sqrt(change))
-        else:
-            probe = math.sqrt(1e3 * change if length else max(1e3 * change, 1e-3 * gain))
-            probe = max(probe, math.sqrt(_GRAINS * grain.jump))
-            new_slopes, curvatures = basis.calibrate(x, energy, probe)
-            factors = basis.rescale(new_slopes, curvatures, first=False)
-            step, slopes, new_slopes = step / factors, slopes * factors, new_slopes * factors
-        if length and not turned:
-            new_slopes = basis.turn_to(step, basis.update(step, slopes, new_slopes))
-        slopes = new_slopes
-    return Minimum(x, energy, polished=False, valley=basis.directions)
+        slopes.move(x, energy, length, gain)
+    return Minimum(x, energy, polished, valley=slopes.valley())
 
 
-def _new_basis(
-    objective: Values, x: Array, energy: float, grain: Grain
-) -> tuple[Preconditioner, Array]:
-    """Return the axes, scaled to unit curvature at `x`, and the slopes along them."""
-    basis = Preconditioner(objective, grain.jump)
-    basis.respect_walls(x)
-    slopes, curvatures = basis.calibrate(x, energy, math.sqrt(grain.step) or math.inf)
-    slopes *= basis.rescale(slopes, curvatures, first=True)
-    for _ in range(_COARSE_CALIBRATIONS if grain.jump else 0):
-        slopes, curvatures = basis.calibrate(x, energy, math.sqrt(_GRAINS * grain.jump))
-        slopes *= basis.rescale(slopes, curvatures, first=False)
-    return basis, slopes
+class _Gradient:
+    """Slopes along the axes, which `measure` gives, for steps in these `units`."""
+
+    def __init__(
+        self,
+        space: Space,
+        units: Array,
+        measure: Callable[[Array, float], Array],
+        x: Array,
+        gradient: Array,
+    ) -> None:
+        self._space, self._units, self._measure = space, units, measure
+        self._x, self._gradient = x, gradient * units
+        self._inverse: DenseInverse | LimitedInverse | None = None
+        self._steps: deque[Array] = deque(maxlen=MEMORY)
+
+    @property
+    def is_fresh(self) -> bool:
+        return not (self._inverse and self._inverse.count)
+
+    def newton_step(self, x: Array) -> tuple[Array, float]:
+        space, gradient = self._space, self._gradient
+        self._free = np.where(gradient > 0, x > space.lower, x < space.upper)
+        gradient = gradient * self._free
+        if self._inverse is None:
+            kind = DenseInverse if space.d <= _MOST_FOR_MATRIX else LimitedInverse
+            self._inverse = kind(space.d, _BY_GRADIENT.reach / np.abs(gradient).max(initial=1e-300))
+        step = self._inverse.times(gradient) * self._free
+        if (expected := float(step.dot(gradient))) > 0 or self.is_fresh:
+            return -step * self._units, expected
+        # Rounding has spoilt the matrix.
+        self._inverse = None
+        return self.newton_step(x)
+
+    def move(self, x: Array, energy: float, length: float, gain: float) -> None:
+        if not length or self._inverse is None:
+            self._inverse = None
+            return
+        step, gradient = (x - self._x) / self._units, self._measure(x, energy) * self._units
+        self._inverse.add(step, (gradient - self._gradient) * self._free)
+        self._steps.append(step)
+        self._x, self._gradient = x, gradient
+
+    def valley(self) -> Array:
+        steps = np.reshape(self._steps, (-1, self._space.d))
+        return steps / np.linalg.norm(steps, axis=1, keepdims=True) * self._units
+
+
+def _along_axes(objective: Values, x: Array, energy: float, grain: Grain) -> _Gradient:
+    """Take two probes an axis at first. Their curvatures set the units, and correct later ones."""
+    space, read = objective.space, objective.values
+    # The grain was measured along all the axes at once.
+    coarse = min(math.sqrt(grain.step * math.sqrt(space.d)), _BY_GRADIENT.reach) * space.scale
+    wide = np.maximum(LONGEST_PROBE * space.scale, coarse)
+    gradient, curvatures = slopes_and_curvatures(read, space, x, energy, wide)
+
+    def measure(x: Array, energy: float) -> Array:
+        steps = np.maximum(forward_steps(space, x), coarse)
+        steps = np.where(x + steps <= space.upper, steps, -steps)
+        return jacobian(read, space, x, energy, steps) - curvatures * steps / 2
+
+    stiffness = curvatures * space.scale**2
+    units = space.scale * (np.sqrt(stiffness.min() / stiffness) if stiffness.min() > 0 else 1)
+    return _Gradient(space, units, measure, x, gradient)

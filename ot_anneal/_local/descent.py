@@ -10,19 +10,16 @@ from numpy.typing import NDArray
 from ot_anneal._checks import Array
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
-from ot_anneal._local.bfgs import descend_by_differences
+from ot_anneal._local.bfgs import descend_by_differences, descend_by_gradient
 from ot_anneal._local.constrained import descend_under_constraints
 from ot_anneal._local.grain import measure_grain
 from ot_anneal._local.lattice import LatticeDescent
-from ot_anneal._local.lbfgs import descend_by_gradient, descend_in_many
 from ot_anneal._local.magnitudes import small_variables
 from ot_anneal._local.progress import Pace
 from ot_anneal._local.section import Section, Smooth
 
 # The iterations over which a descent's pace is judged. Those by differences cost more.
 _WINDOW_WITH_JAC, _WINDOW = 5, 3
-# Beyond this many variables BFGS gives way to a limited memory, which grows only linearly.
-_MOST_FOR_BFGS = 400
 # A descent in the logarithm is repeated while it gains this share of the energy.
 _WORTH_ANOTHER, _MOST_STRETCHES = 1e-3, 20
 # A descent on coarse values is repeated where they have become this many times finer.
@@ -121,6 +118,6 @@ class _ContinuousDescent:
             grain = measure_grain(smooth.values, smooth.space, found.x, np.array([found.energy]))
             if grain.jump > last_jump / _FINER:
                 break
-            by = descend_by_differences if smooth.space.d <= _MOST_FOR_BFGS else descend_in_many
-            found, last_jump = by(smooth, found.x, found.energy, pace(_WINDOW), grain), grain.jump
+            found = descend_by_differences(smooth, found.x, found.energy, pace(_WINDOW), grain)
+            last_jump = grain.jump
         return found

@@ -1,31 +1,42 @@
-"""A line search that uses values alone. They are cheap next to a difference gradient."""
+"""The one line search. It goes by values alone, which are cheap next to a difference gradient."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._local.section import Values
+from ot_anneal._space.space import Space
 
-_MAX_TRIALS = 10
+# The most trials in all, and once a lower point is known.
+_MOST_TRIALS, _ENOUGH_TRIALS = 12, 6
 
 
 def search_line(
-    objective: Values, x: Array, energy: float, direction: Array, slope: float, length: float
+    value: Callable[[Array], float],
+    space: Space,
+    x: Array,
+    energy: float,
+    direction: Array,
+    slope: float,
+    length: float,
+    slack: float,
 ) -> tuple[float, Array, float]:
-    """Return the best length, point and energy along a descent direction; length 0 on failure."""
+    """Return the best length, point and energy along a descent direction; length 0 on failure.
+
+    It begins at `length`, and ends when a parabola puts the bottom within a factor of `slack`.
+    """
     trials = [(0.0, energy)]
     best = 0.0, x, energy
-    for _ in range(_MAX_TRIALS):
-        point = objective.space.clip(x + length * direction)
-        if not np.count_nonzero(point != best[1]):
+    for count in range(1, _MOST_TRIALS + 1):
+        point = space.clip(x + length * direction)
+        if not np.count_nonzero(point != best[1]) or -slope * length < math.ulp(energy):
             break
-        value = float(objective.values(point[None])[0])
-        if value < best[2]:
-            best = length, point, value
-        trials = sorted([*trials, (length, value)])
+        if (found := value(point)) < best[2]:
+            best = length, point, found
+        trials = sorted([*trials, (length, found)])
         length = _next_length(trials, slope)
-        if best[0] and (abs(length - best[0]) < 0.2 * best[0] or len(trials) > 6):
+        if best[0] and (best[0] / slack < length < best[0] * slack or count >= _ENOUGH_TRIALS):
             break
     return best
 

@@ -11,22 +11,83 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
+from ot_anneal._core.differences import parabola
+from ot_anneal._local.grain import Grain
 from ot_anneal._local.section import Values
 
-# Shares of a variable's scale.
-LONGEST_STEP = 0.1
-_LONGEST_PROBE, _LONGEST_COARSE_PROBE = 1e-4, 0.05
+# The rounding error in an energy, as a share of it.
+ROUNDING = 1e-15
+# On coarse values a probe is to change the energy by this many grains. It takes a few rounds to
+# find such lengths.
+GRAINS, _COARSE_CALIBRATIONS = 30, 3
+# Curvatures cost a second probe, so they are measured in one iteration out of this many.
+_CALIBRATION_PERIOD = 6
+# A step that gains this many times what its slope promised outdates the directions.
+_SURPRISE = 1e4
+# Shares of a variable's scale. The first is the step along a direction that curves downwards.
+_CONCAVE_STEP, LONGEST_PROBE, _LONGEST_COARSE_PROBE = 0.1, 1e-4, 0.05
 # Relative to the size of x, so that rounding does not deflect the probe.
 _SHORTEST_PROBE = 1e-12
 # A curvature that has overflowed would shrink its direction to nothing.
 _STEEPEST = float(np.finfo(float).max)
 
 
+class ConjugateSlopes:
+    """Keeps the directions conjugate during a descent, and the slopes along them up to date."""
+
+    def __init__(self, objective: Values, x: Array, energy: float, grain: Grain) -> None:
+        self._objective, self._grain = objective, grain
+        self._begin(x, energy)
+
+    @property
+    def is_fresh(self) -> bool:
+        return not self._age
+
+    def newton_step(self, x: Array) -> tuple[Array, float]:
+        self._step = step = np.where(self._basis.one_way & (self._slopes > 0), 0.0, -self._slopes)
+        return step.dot(self._basis.directions), float(step.dot(step))
+
+    def move(self, x: Array, energy: float, length: float, gain: float) -> None:
+        basis, slopes, jump = self._basis, self._slopes, self._grain.jump
+        turned, step = basis.respect_walls(x), length * self._step
+        if gain > _SURPRISE * step.dot(self._step) > 0 or not basis.is_sound():
+            self._begin(x, energy)
+            return
+        # A probe of length h changes the energy by about h², which must stand clear of rounding
+        # and yet be small next to the gain. After a failed step, suspect noise and probe wider.
+        change = max(1e-11 * gain, ROUNDING * abs(energy))
+        self._age = (self._age + 1) % _CALIBRATION_PERIOD if length and not jump else 0
+        if self._age:
+            new_slopes = basis.slopes(x, energy, math.sqrt(change))
+        else:
+            change = max(1e3 * change, 0.0 if length else 1e-3 * gain, GRAINS * jump)
+            new_slopes, curvatures = basis.calibrate(x, energy, math.sqrt(change))
+            factors = basis.rescale(new_slopes, curvatures, first=False)
+            step, slopes, new_slopes = step / factors, slopes * factors, new_slopes * factors
+        if length and not turned:
+            new_slopes = basis.turn_to(step, basis.update(step, slopes, new_slopes))
+        self._slopes = new_slopes
+
+    def valley(self) -> Array:
+        return self._basis.directions
+
+    def _begin(self, x: Array, energy: float) -> None:
+        """Start again from the axes, scaled to unit curvature at `x`."""
+        grain, self._age = self._grain, 0
+        self._basis = basis = Preconditioner(self._objective, grain.jump)
+        basis.respect_walls(x)
+        length = math.sqrt(grain.step) or math.inf
+        for k in range(1 + _COARSE_CALIBRATIONS * bool(grain.jump)):
+            slopes, curvatures = basis.calibrate(x, energy, length)
+            self._slopes = slopes * basis.rescale(slopes, curvatures, first=not k)
+            length = math.sqrt(GRAINS * grain.jump)
+
+
 class Preconditioner:
     """A factor of the inverse Hessian, whose rows are the directions of the differences."""
 
     def __init__(self, objective: Values, grain: float = 0.0) -> None:
-        self._grain, self._longest = grain, _LONGEST_COARSE_PROBE if grain else _LONGEST_PROBE
+        self._grain, self._longest = grain, _LONGEST_COARSE_PROBE if grain else LONGEST_PROBE
         self.values, self.space = objective.values, (space := objective.space)
         self.directions = np.diag(space.scale)
         # The directions that lead straight off a wall, and so may be followed only forwards.
@@ -54,13 +115,7 @@ class Preconditioner:
         offsets = np.stack([near, far])
         probes = x + offsets[:, :, None] * self.directions
         first, second = (self.values(probes.reshape(-1, len(x))).reshape(2, -1) - energy) / offsets
-        curvatures = 2 * (first - second) / (near - far)
-        slopes = first - curvatures * near / 2
-        blind = ~np.isfinite(slopes)
-        if blind.any():
-            one_sided = np.where(np.isfinite(first), first, second)
-            slopes[blind] = np.where(np.isfinite(one_sided), one_sided, 0.0)[blind]
-            curvatures[blind] = 0.0
+        slopes, curvatures = parabola(first, near, second, far)
         if self._grain:
             # A curvature that the grain hides is at most this, and its next probe is longer.
             hidden = self._grain / near**2
@@ -69,7 +124,7 @@ class Preconditioner:
 
     def rescale(self, slopes: Array, curvatures: Array, first: bool) -> Array:
         """Give each direction unit curvature, or a step of limited length; return the factors."""
-        longest = np.where(curvatures > 0, 1.0, LONGEST_STEP)
+        longest = np.where(curvatures > 0, 1.0, _CONCAVE_STEP)
         curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) * self._reach() / longest)
         flat = curvatures == 0
         if flat.any():

@@ -8,7 +8,7 @@ from scipy.stats import ortho_group
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._local.descent import descend
-from ot_anneal._local.lbfgs import _MEMORY, _Memory
+from ot_anneal._local.inverse_hessian import MEMORY, DenseInverse, LimitedInverse
 from ot_anneal._local.preconditioner import Preconditioner
 from ot_anneal._space.space import Space
 from tests.helpers import Recorder
@@ -56,11 +56,13 @@ def test_a_descent_is_given_up_only_when_it_cannot_win(jac):
 
 
 def test_descents_share_their_batches():
-    fun = Recorder(rosen)
-    found, nfev = descend_from([[-1.2, 1]] * 4, fun, [(-5, 5)] * 2, vectorized=True)
+    starts, box = [[-1.2, 1], [2, -1], [-2, 3], [0.5, 2]], [(-5, 5)] * 2
+    together, apart = Recorder(rosen), Recorder(rosen)
+    found, _ = descend_from(starts, together, box, vectorized=True)
+    for start in starts:
+        descend_from(start, apart, box, vectorized=True)
     np.testing.assert_allclose([minimum.x for minimum in found], 1, atol=1e-6)
-    assert all(batch.shape[1] % 4 == 0 for batch in fun.points)
-    assert nfev == 4 * descend_from([-1.2, 1], rosen, [(-5, 5)] * 2)[1]
+    assert len(together.points) < len(apart.points) / 2
 
 
 def test_the_frame_makes_the_textbook_bfgs_update():
@@ -81,16 +83,48 @@ def test_the_frame_makes_the_textbook_bfgs_update():
     np.testing.assert_allclose(np.ptp(new[0] / (step @ old)), 0, atol=1e-12)
 
 
+def test_the_dense_matrix_is_bfgs_scaled_up_and_never_down():
+    rng = np.random.default_rng(0)
+    dense, inverse, ratios = DenseInverse(6, 1.0), np.eye(6), []
+    for step in rng.normal(size=(20, 6)):
+        change = step * rng.uniform(1, 3, 6)
+        ratios.append(step @ change / (change @ inverse @ change))
+        inverse = bfgs_update(inverse * max(ratios[-1], len(ratios) > 1), step, change)
+        dense.add(step, change)
+    assert min(ratios[1:]) < 1 < max(ratios[1:])
+    np.testing.assert_allclose(dense.matrix, inverse)
+
+
+WEIGHTS = np.logspace(0, 1, 30)
+HARD = {
+    "badly conditioned": lambda z: (WEIGHTS**8 @ z**2, 2 * WEIGHTS**8 * z),
+    "kinked": lambda z: (WEIGHTS @ np.abs(z), WEIGHTS * np.sign(z)),
+}
+
+
+@pytest.mark.parametrize("kind", HARD)
+def test_a_gradient_copes_with_what_defeats_a_limited_memory(kind):
+    rotation = ortho_group.rvs(30, random_state=0)
+
+    def fun(x):
+        value, gradient = HARD[kind](rotation @ (x - 1))
+        return value, gradient @ rotation
+
+    (found,), nfev = descend_from(np.linspace(-4, 4, 30), fun, [(-5, 5)] * 30, jac=True)
+    assert found.energy < 1e-8
+    assert nfev < 2000
+
+
 def test_the_compact_memory_is_bfgs_on_its_last_steps():
     rng = np.random.default_rng(0)
-    pairs = [(s, s * np.arange(1, 51)) for s in rng.normal(size=(_MEMORY + 7, 50))]
-    memory = _Memory(50)
+    pairs = [(s, s * np.arange(1, 51)) for s in rng.normal(size=(MEMORY + 7, 50))]
+    memory = LimitedInverse(50, 1.0)
     for pair in pairs:
         memory.add(*pair)
     inverse, gradient = memory.scale * np.eye(50), rng.normal(size=50)
     for pair in pairs[7:]:
         inverse = bfgs_update(inverse, *pair)
-    np.testing.assert_allclose(memory.newton_step(gradient), -inverse @ gradient)
+    np.testing.assert_allclose(memory.times(gradient), inverse @ gradient)
 
 
 @pytest.mark.parametrize("start", [(3, 21), (-20, 10), (6, -18), (21, 11), (-4, -17), (20, 5)])
