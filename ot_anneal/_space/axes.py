@@ -1,13 +1,14 @@
 """Lay the values of one parameter out on the unit interval."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral, Real
+from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._space.variables import is_distribution, is_number, key_of, quantile_of
 
 # The ends of a distribution are left out, as they may be infinite or not a valid setting.
 TAIL = 1e-4
@@ -53,15 +54,6 @@ class Continuum:
 Axis = Choice | Continuum
 
 
-def is_distribution(given: Any) -> bool:
-    return hasattr(given, "rvs") or hasattr(given, "icdf")
-
-
-def quantile_of(distribution: Any) -> Any:
-    """Return the quantile function, by its older or its newer name; None if there is none."""
-    return getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
-
-
 def axis_of(name: str, given: Any, resolution: int, rng: np.random.RandomState) -> Axis:
     """Read a list or a distribution. One that is not continuous gives `resolution` values."""
     if is_distribution(given):
@@ -81,29 +73,6 @@ def axis_of(name: str, given: Any, resolution: int, rng: np.random.RandomState) 
     if len(given) == 0:
         raise ValueError(f"The list for {name!r} is empty. Give it a value, or leave it out.")
     return Choice(list(given))
-
-
-def key_of(value: Any) -> Any:
-    """Return a key that is equal for equal settings. To a model, 1, 1.0 and True all differ."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, np.ndarray):
-        return np.ndarray, key_of(value.tolist())
-    if isinstance(value, list | tuple):
-        return type(value), tuple(map(key_of, value))
-    if isinstance(value, Mapping):
-        return type(value), frozenset((key, key_of(item)) for key, item in value.items())
-    if isinstance(value, float):
-        return float, value.hex()  # NaN is not equal to itself.
-    try:
-        hash(value)
-    except TypeError:
-        return id(value)
-    return type(value), value
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and value == value
 
 
 def _read_distribution(distribution: Any, resolution: int, rng: np.random.RandomState) -> Axis:

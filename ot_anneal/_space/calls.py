@@ -9,10 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from ot_anneal._checks import Array, real_array
-from ot_anneal._evaluation import returns
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._space.constraints import ConstraintSet
-from ot_anneal._space.named import NamedSpace
+from ot_anneal._space.constraints import ConstraintSet, Limit
+from ot_anneal._space.named import Names
+from ot_anneal._space.space import Space
 from ot_anneal._space.variables import Interval
 
 
@@ -21,63 +21,101 @@ class ByName:
     """Takes a point or columns of points, and hands them on as a dict."""
 
     fun: Callable[..., Any]
-    space: NamedSpace
+    names: Names
 
     def __call__(self, x: Array, *args: Any) -> Any:
-        return self.fun(self.space.params(x) if x.ndim == 1 else self.space.columns(x), *args)
+        if x.ndim == 1:
+            return self._read(self.fun(self.names.params(x), *args), x)
+        # A dict holds only the parameters in play, so each set of them gets a call of its own.
+        kinds = np.unique(self.names.active(x.T), axis=0, return_inverse=True)[1].ravel()
+        groups = [x[:, kinds == kind] for kind in range(kinds.max() + 1)]
+        parts = [self._read(self.fun(self.names.columns(group), *args), group) for group in groups]
+        return _joined(parts, kinds.argsort(kind="stable").argsort()) if parts[1:] else parts[0]
+
+    def _read(self, returned: Any, x: Array) -> Any:
+        return returned
 
 
 class _Gradient(ByName):
     """For a function that returns a dict of derivatives."""
 
-    def __call__(self, x: Array, *args: Any) -> Array:
-        return _chained(super().__call__(x, *args), x, self.space)
+    def _read(self, returned: Any, x: Array) -> Array:
+        return _chained(returned, x, self.names)
 
 
 class _WithGradient(ByName):
-    """For a function that returns its value and a dict of derivatives."""
+    """For a function that returns its value and then a dict of derivatives."""
 
-    def __call__(self, x: Array, *args: Any) -> tuple[Any, Array]:
-        value, gradient = returns.pair(super().__call__(x, *args))
-        return value, _chained(gradient, x, self.space)
+    def _read(self, returned: Any, x: Array) -> Any:
+        if not isinstance(returned, tuple | list) or len(returned) < 2:
+            return returned  # The caller says what was expected.
+        return returned[0], _chained(returned[1], x, self.names), *returned[2:]
 
 
 class _ByNumber(ByName):
     """For a matrix or a box, whose columns are the parameters in the order of their dict."""
 
     def __call__(self, x: Array, *args: Any) -> Any:
-        return self.fun(self.space.numbers(x))
+        return self.fun(np.nan_to_num(self.names.numbers(x)))
 
 
-def by_name(functions: Functions, space: NamedSpace) -> Functions:
-    """Return functions of the search's variables, given the user's functions of dicts."""
+def by_name(functions: Functions, space: Space) -> Functions:
+    """Return functions of the search's variables, given the user's, which may take dicts."""
+    if (names := space.names) is None:
+        return functions
     named = copy.copy(functions)
-    named.fun = (_WithGradient if functions.jac is True else ByName)(functions.fun, space)
+    named.fun = (_WithGradient if functions.jac is True else ByName)(functions.fun, names)
     if callable(functions.jac):
-        named.jac = _Gradient(functions.jac, space)
+        named.jac = _Gradient(functions.jac, names)
     if functions.constraints is not None:
-        limits = [copy.copy(limit) for limit in cast(ConstraintSet, functions.constraints).limits]
-        for limit in limits:
-            if limit.reads is not None:
-                _refuse_labels(limit.name, limit.reads, space)
-            limit.fun = (ByName if limit.reads is None else _ByNumber)(limit.fun, space)
-        named.constraints = ConstraintSet(limits)
+        limits = cast(ConstraintSet, functions.constraints).limits
+        named.constraints = ConstraintSet([_limit_by_name(limit, names) for limit in limits])
     return named
 
 
-def _refuse_labels(constraint: str, reads: Any, space: NamedSpace) -> None:
-    for (name, variable), is_read in zip(space.variables.items(), reads, strict=True):
-        if is_read and variable.unordered:
+def _limit_by_name(given: Limit, names: Names) -> Limit:
+    limit = copy.copy(given)
+    # A Jacobian is by the parameters, not by the variables that stand for them.
+    limit.jac = None
+    if limit.matrix is None:
+        limit.fun = ByName(limit.fun, names)
+        return limit
+    for i in np.flatnonzero(limit.matrix.any(axis=0)).tolist():
+        if names.variables[i].unordered or i in names.conditions:
+            why = "whose choices are not numbers"
+            why = "which is not always in play" if i in names.conditions else why
             raise ValueError(
-                f"{constraint} does arithmetic on {name!r}, whose choices are not numbers. Its "
-                "columns follow the order of bounds; or write it as a function of the dict."
+                f"{limit.name} does arithmetic on {names.names[i]!r}, {why}. Its columns "
+                "follow the order of bounds; or write it as a function of the dict."
             )
+    limit.fun, limit.jac = _ByNumber(limit.fun, names), _MatrixSlopes(limit.matrix, names)
+    return limit
 
 
-def _chained(gradient: Any, x: Array, space: NamedSpace) -> Array:
+@dataclass
+class _MatrixSlopes:
+    """The Jacobian of a linear constraint by the variables."""
+
+    matrix: Array
+    names: Names
+
+    def __call__(self, x: Array) -> Array:
+        pairs = zip(self.names.variables, x[:, None], strict=True)
+        return self.matrix * np.concatenate([variable.slope(place) for variable, place in pairs])
+
+
+def _joined(parts: list[Any], order: Any) -> Any:
+    """Put together what calls on groups of columns have returned."""
+    if isinstance(parts[0], tuple):
+        return tuple(_joined(list(items), order) for items in zip(*parts, strict=True))
+    return np.concatenate([np.atleast_1d(part) for part in parts], axis=-1)[..., order]
+
+
+def _chained(gradient: Any, x: Array, names: Names) -> Array:
     """Return the derivatives by the variables, given those by the continuous parameters."""
     chained = np.zeros(x.shape)
-    for i, (name, variable) in enumerate(space.variables.items()):
+    for i in names.in_play(x if x.ndim == 1 else x[:, 0]):
+        name, variable = names.names[i], names.variables[i]
         if not isinstance(variable, Interval) or variable.bounds[0] == variable.bounds[1]:
             continue
         derivative = real_array(gradient.get(name)) if isinstance(gradient, Mapping) else None

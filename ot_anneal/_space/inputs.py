@@ -1,11 +1,13 @@
-"""Read `x0` and `bounds` in the forms that users write them."""
+"""Read `x0`, `bounds`, `integrality` and `periodic` in the forms that users write them."""
 
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array, real_array
+from ot_anneal._space.named import Names
 
 
 def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array | None, Array, Array]:
@@ -40,16 +42,20 @@ def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array | None, Array, Ar
     return start, lower, upper
 
 
-def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np.bool_]:
-    flags = real_array(False if integrality is None else integrality)
-    if flags is None or flags.ndim > 1 or flags.size not in (1, len(lower)):
+def read_flags(name: str, given: Any, d: int) -> NDArray[np.bool_]:
+    flags = real_array(False if given is None else given)
+    if flags is None or flags.ndim > 1 or flags.size not in (1, d):
         raise ValueError(
-            f"integrality must be True or False for each of the {len(lower)} variables, or one "
-            f"flag for all; got {integrality!r}."
+            f"{name} must be True or False for each of the {d} variables, or one "
+            f"flag for all; got {given!r}."
         )
     if not np.isin(flags, (0, 1)).all():
-        raise ValueError(f"integrality holds flags, not indices or kinds; got {integrality!r}.")
-    integer = np.broadcast_to(flags == 1, lower.shape)
+        raise ValueError(f"{name} holds flags, not indices or kinds; got {given!r}.")
+    return np.broadcast_to(flags == 1, d)
+
+
+def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np.bool_]:
+    integer = read_flags("integrality", integrality, len(lower))
     empty = integer & (np.ceil(lower) > upper)
     if empty.any():
         i = empty.argmax()
@@ -58,6 +64,51 @@ def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np
             "whole number. Widen the bounds, or correct integrality."
         )
     return integer
+
+
+def read_periodic(
+    given: Any, names: Names | None, widths: Array, integer: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Read flags, or the names of the periodic parameters."""
+    listed = [given] if isinstance(given, str) else given
+    if isinstance(listed, list | tuple | Set) and all(isinstance(one, str) for one in listed):
+        known = [] if names is None else names.names
+        if unknown := set(listed) - set(known):
+            raise ValueError(
+                f"periodic names {min(unknown)!r}, which bounds does not. Give names from a dict "
+                "of bounds, or True or False for each variable."
+            )
+        given = [name in listed for name in known] or False
+    periodic = read_flags("periodic", given, len(widths))
+    for wrong, remedy in (
+        (np.isinf(widths), "Give it finite bounds, one period apart"),
+        (integer & (widths != np.rint(widths)), "An integer needs bounds a whole number apart"),
+    ):
+        if (periodic & wrong).any():
+            i = (periodic & wrong).argmax()
+            which = f"Variable {i}" if names is None else repr(names.names[i])
+            raise ValueError(f"{which} is periodic, but its period is {widths[i]}. {remedy}.")
+    return periodic
+
+
+def read_names(x0: Any, bounds: Any, integrality: Any) -> tuple[Names | None, Any, Any, Any]:
+    """Return the names, if `bounds` has any, and the three arguments in numbers."""
+    if not isinstance(bounds, Mapping):
+        if isinstance(x0, Mapping):
+            raise TypeError(
+                "x0 is a dict, so bounds must be a dict with the same names. For a parameter that "
+                "has no limits, write (None, None)."
+            )
+        return None, x0, bounds, integrality
+    if integrality is not None:
+        raise ValueError(
+            "integrality does not go with named parameters. Leave it out, and write a "
+            "parameter that takes whole numbers as range(low, high + 1)."
+        )
+    names = Names(bounds)
+    if x0 is not None:
+        x0 = names.rows(x0, "x0")[0 if isinstance(x0, Mapping) else slice(None)]
+    return names, x0, [v.bounds for v in names.variables], [v.integer for v in names.variables]
 
 
 def _read_start(x0: Any) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._space.inputs import read_integrality, read_start_and_bounds
+from ot_anneal._space.inputs import read_integrality, read_names, read_periodic, read_start_and_bounds
 
 # Open sides end here, so that a run that slides away never hands `fun` an infinity.
 _FAR = 1e150
@@ -20,10 +20,15 @@ _VAST = 1e8
 _SPANS_DECADES = 1e-3
 # The clouds and the memory of a descent take about 10 kB for each variable.
 MOST_VARIABLES = 200_000
+# A descent may go round this many times.
+_TURNS = 8
 
 
 class Space:
-    """The box of the variables that are not pinned, in the user's units.
+    """The variables that are not pinned: reals, integers, labels, periods and conditions.
+
+    A search may step anywhere in the box, and past the seam of a period. `snap` gives the point
+    that is evaluated for that, and `offsets` and `distance` compare points.
 
     Attributes
     ----------
@@ -42,6 +47,14 @@ class Space:
         rounding gives each value the same share.
     unordered : ndarray of bool, shape (d,)
         The integers that only number some labels, so that no two values are nearer than others.
+    periodic : ndarray of bool, shape (d,)
+        The variables whose two bounds are one point.
+    names : Names or None
+        The way from points to dicts and back, if the bounds are a dict.
+    conditional : bool
+        Whether some variables are not always in play.
+    rest : ndarray, shape (d,)
+        Where a variable stays while it is out of play.
     n_points : float
         How many points the space holds: infinity, unless all variables are bounded integers.
     any_magnitude : ndarray of bool, shape (d,)
@@ -56,7 +69,8 @@ class Space:
         The problem as it was given, by which a journal is recognised.
     """
 
-    def __init__(self, x0: Any, bounds: Any, integrality: Any = None) -> None:
+    def __init__(self, x0: Any, bounds: Any, integrality: Any = None, periodic: Any = None) -> None:
+        names, x0, bounds, integrality = read_names(x0, bounds, integrality)
         start, lower, upper = read_start_and_bounds(x0, bounds)
         if (n := np.count_nonzero(lower < upper)) > MOST_VARIABLES:
             raise ValueError(
@@ -64,28 +78,46 @@ class Space:
                 "some with low == high, or use a local method such as SciPy's L-BFGS-B."
             )
         integer = read_integrality(integrality, lower, upper)
-        self.stated = {
+        periodic = read_periodic(periodic, names, upper - lower, integer) & (lower < upper)
+        self.names, self.n_variables = names, len(lower)
+        self.stated: dict[str, Any] = {
             "bounds": np.column_stack([lower, upper]).tolist(),
             "integrality": integer.tolist(),
             "x0": None if start is None else start.tolist(),
         }
+        if names is None:
+            # The upper bound of a period is the lower one over again.
+            upper = np.where(integer & periodic, np.ceil(upper) - 1, upper)
+            unordered, rest = np.zeros_like(integer), lower
+        else:
+            unordered, rest = np.array([v.unordered for v in names.variables]), names.rest
+            descriptions = (variable.description for variable in names.variables)
+            self.stated["parameters"] = dict(zip(names.titles, descriptions, strict=True))
         lower = np.where(integer, np.ceil(lower) + 0.0, lower)
         upper = np.where(integer, np.floor(upper), upper)
-        self._template, self.n_variables = lower, len(lower)
-        self._free = lower < upper
+        self._template, self._free = lower, lower < upper
         self.d = int(self._free.sum())
-        lower, upper, self.integer = lower[self._free], upper[self._free], integer[self._free]
-        self.has_integers, self._ends = bool(self.integer.any()), (lower, upper)
-        self.unordered = np.zeros(self.d, dtype=bool)
+        lower, upper, self.integer, self.unordered, self.periodic, self.rest = map(
+            self.free_part, (lower, upper, integer, unordered, periodic & ~unordered, rest)
+        )
+        self._ends = lower, upper
+        self.has_integers, self._wraps = bool(self.integer.any()), bool(self.periodic.any())
+        self.conditional = names is not None and bool(names.conditions)
         self.n_points = math.inf
         if self.has_integers and self.integer.all():
-            self.n_points = math.prod((upper - lower + 1).tolist())
-        if self.has_integers:
-            lower, upper = lower - self.integer / 2, upper + self.integer / 2
-        self.start = start = None if start is None else self.snap(self.free_part(start))
+            self.n_points = names.count() if names else math.prod((upper - lower + 1).tolist())
+        self.lower, self.upper = lower - self.integer / 2, upper + self.integer / 2
+        self._periods = (self.upper - self.lower)[self.periodic]
+        self.start = None if start is None else self.snap(self.free_part(start))
+        self._find_scale()
+        self._focus: Array | None = None
+        self.polytope: Any = None
+        self.folds: Array | None = None
 
-        points = _point_inside(lower, upper) if start is None else start
-        points = np.atleast_2d(points)
+    def _find_scale(self) -> None:
+        """Close the open bounds, and guess from the start how far to search there."""
+        start, lower, upper = self.start, self.lower, self.upper
+        points = np.atleast_2d(np.clip(0.0, lower, upper) if start is None else start)
         self._origin = self._anchor = points.mean(axis=0)
         reach = np.maximum(_reach(np.abs(points).max(axis=0)), 2 * self.integer)
         if start is None:
@@ -102,22 +134,48 @@ class Space:
         self.scale = self._least_scale = np.where(self.boxed, width, 2 * reach)
         one_sign = (self.lower >= 0) | (self.upper <= 0)
         near_zero = np.abs(self.clip(np.zeros(self.d))) < _SPANS_DECADES * width
-        self.any_magnitude = ~self.integer & near_zero & (one_sign | (width > _VAST))
+        self.any_magnitude = ~(self.integer | self.periodic) & near_zero & (one_sign | (width > _VAST))
         self.is_vast = bool((self.any_magnitude & (self.scale > _VAST)).any())
-        self._focus: Array | None = None
-        self.polytope: Any = None
-        self.folds: Array | None = None
+
+    def confine(self, constraints: Any) -> None:
+        """From now on, sample and snap within the linear constraints that are kept feasible."""
 
     def rows(self, points: Any) -> Any:
         """Return points that the user gives as the search numbers them."""
-        return points
+        return points if self.names is None else self.names.rows(points)
+
+    def active(self, points: Array) -> NDArray[np.bool_]:
+        """Say which variables are in play at each point."""
+        if self.names is None or not self.conditional:
+            return np.ones(points.shape, dtype=bool)
+        return self.free_part(self.names.active(self.embed(points)))
 
     def snap(self, points: Array) -> Array:
         """Return the points that `fun` sees in place of these."""
-        if not self.has_integers:
+        if self._wraps:
+            # Within the bounds a value keeps its last digit.
+            beyond = self.periodic & ((points < self.lower) | (points > self.upper))
+            wrapped = self.unwrap(points, self.lower / 2 + self.upper / 2)
+            points = np.where(beyond, wrapped.clip(self.lower, self.upper), points)
+        if self.has_integers:
+            # Adding zero turns -0.0 into 0.0.
+            points = np.where(self.integer, np.rint(points).clip(*self._ends) + 0.0, points)
+        if self.conditional:
+            points = np.where(self.active(points), points, self.rest)
+        return points
+
+    def offsets(self, x: Array, others: Array) -> Array:
+        """Return ``others - x``, the short way round."""
+        return self.unwrap(others, x) - x
+
+    def unwrap(self, points: Array, centre: Array) -> Array:
+        """Shift points by whole periods, to lie as near to `centre` as they can."""
+        if not self._wraps:
             return points
-        # Adding zero turns -0.0 into 0.0.
-        return np.where(self.integer, np.rint(points).clip(*self._ends) + 0.0, points)
+        shifts = np.zeros(np.broadcast_shapes(points.shape, centre.shape))
+        turns = np.rint((centre - points)[..., self.periodic] / self._periods)
+        shifts[..., self.periodic] = turns * self._periods
+        return points + shifts
 
     def other_labels(self, x: Array, axis: int, rng: np.random.Generator) -> Array:
         """Return a copy of `x` for each other label of an unordered variable, in random order."""
@@ -127,14 +185,19 @@ class Space:
         return points
 
     def part(self, kept: NDArray[np.bool_]) -> "Space":
-        """Return the box of some continuous variables, for a local search."""
+        """Return a plain box of some variables, in which a period is a long line."""
         part = copy.copy(self)
-        part.d, part.has_integers, part._focus = int(kept.sum()), False, None
+        part.d, part._focus, part.names = int(kept.sum()), None, None
+        part.has_integers = part.conditional = part._wraps = False
+        part.periodic = np.zeros(part.d, dtype=bool)
+        part._ends = self._ends[0][kept], self._ends[1][kept]
         for name in ("lower", "upper", "scale", "boxed", "integer", "unordered"):
             setattr(part, name, getattr(self, name)[kept])
+        beyond = np.where(self.periodic, _TURNS * self.scale, 0.0)[kept]
+        part.lower, part.upper = part.lower - beyond, part.upper + beyond
         return part
 
-    def free_part(self, points: Array) -> Array:
+    def free_part(self, points: NDArray[Any]) -> NDArray[Any]:
         """Drop the pinned variables along the last axis."""
         return points if self.d == len(self._free) else points[..., self._free]
 
@@ -172,15 +235,20 @@ class Space:
         return bool(((below & self._open_below) | (above & self._open_above)).any())
 
     def distance(self, x: Array, others: Array) -> Array:
-        """Return the largest difference in any variable, as a share of its scale."""
+        """Return the largest difference in any variable in play, as a share of its scale."""
         unit = self.scale
         if self._focus is not None:
             sizes = np.maximum(np.abs(self._focus), np.maximum(np.abs(x), np.abs(others)))
             unit = np.minimum(unit, sizes)
-        return (np.abs(others - x) / unit).max(axis=-1, initial=0.0)
+        gaps = np.abs(self.offsets(x, others)) / unit
+        if self.conditional:
+            gaps *= self.active(x) & self.active(others)
+        return gaps.max(axis=-1, initial=0.0)
 
     def clip(self, points: Array) -> Array:
-        return np.minimum(np.maximum(points, self.lower), self.upper)
+        """Bring points back to the walls. A period has none."""
+        clipped = np.minimum(np.maximum(points, self.lower), self.upper)
+        return np.where(self.periodic, points, clipped) if self._wraps else clipped
 
     def reflect(self, points: Array) -> Array:
         """Fold points back into the box, as mirrors at its walls would."""
@@ -213,11 +281,6 @@ class Space:
             width = np.where(small, np.abs(self._focus) * 10 ** rng.uniform(0.3, 1.5), width)
             low = np.where(small, self._focus - width / 2, low)
         return low, width
-
-
-def _point_inside(lower: Array, upper: Array) -> Array:
-    """Stand in for a missing x0: the point nearest the origin."""
-    return np.clip(0.0, lower, upper)
 
 
 def _reach(size: Array) -> Array:

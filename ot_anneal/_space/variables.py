@@ -5,22 +5,15 @@ import re
 from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
 from functools import cached_property, partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._space.axes import (
-    TAIL,
-    Choice,
-    axis_of,
-    is_distribution,
-    is_number,
-    key_of,
-    quantile_of,
-)
 
+# An infinite end of a distribution is cut off at this share.
+_TAIL = 1e-4
 # The draws or quantiles that stand for a distribution whose values cannot be counted off.
 _RESOLUTION = 2000
 # What is left out at a finite end: a rate of exactly 0 is seldom a valid setting.
@@ -37,6 +30,7 @@ class Interval:
 
     def __init__(self, low: float, high: float) -> None:
         self.bounds = low, high
+        self.rest = low / 2 + high / 2 if high - low < math.inf else min(max(0.0, low), high)
 
     @property
     def description(self) -> Any:
@@ -70,7 +64,7 @@ class Quantiles(Interval):
         self._quantile = quantile_of(distribution)
         with np.errstate(all="ignore"):
             self._ends = [float(self._quantile(end)) for end in (0.0, 1.0)]
-        self._tails = [_SLIVER if math.isfinite(end) else TAIL for end in self._ends]
+        self._tails = [_SLIVER if math.isfinite(end) else _TAIL for end in self._ends]
         # SciPy takes 100 µs for a quantile, so the two commonest kinds are worked out here.
         shares = np.linspace(0.01, 0.99, 9).tolist()
         exact = [float(self._quantile(share)) for share in shares]
@@ -127,7 +121,7 @@ class Listed:
 
     def __init__(self, choices: Sequence[Any], ordered: bool) -> None:
         self.choices, self.unordered = choices, not ordered
-        self.bounds = 0.0, len(choices) - 1.0
+        self.bounds, self.rest = (0.0, len(choices) - 1.0), float((len(choices) - 1) // 2)
 
     @property
     def description(self) -> Any:
@@ -145,6 +139,11 @@ class Listed:
 
     def numbers(self, x: Array) -> Array:
         return x.copy() if self.unordered else self.values(x).astype(float)
+
+    def slope(self, x: Array) -> Array:
+        """Return the mean step to the neighbouring numbers."""
+        below, above = (x - 1).clip(*self.bounds), (x + 1).clip(*self.bounds)
+        return (self.numbers(above) - self.numbers(below)) / np.maximum(above - below, 1)
 
     def place(self, value: Any, keep: bool) -> float | None:
         if isinstance(self.choices, range):
@@ -172,24 +171,66 @@ Variable = Interval | Listed
 
 
 def variable_of(name: str, given: Any) -> Variable:
+    """Read a (low, high) tuple, a range, a list or a distribution."""
+    if isinstance(given, Interval | Listed):
+        return given
     if isinstance(given, tuple):
         return _read_interval(name, given)
     if isinstance(given, range) and given:
         return _counted(name, given if given.step > 0 else given[::-1])
-    try:
-        # The space is part of the problem, so its draws may not follow the seed of a run.
-        axis = axis_of(name, given, _RESOLUTION, np.random.RandomState(0))
-    except TypeError:
+    if is_distribution(given):
+        try:
+            values = _values_of(given)
+        except Exception as error:
+            raise ValueError(
+                f"The distribution for {name!r} cannot be used: {error}. Give one with valid "
+                "arguments, such as scipy.stats.loguniform(0.01, 100), or a list."
+            ) from error
+        return Quantiles(given) if values is None else variable_of(name, values)
+    is_vector = getattr(given, "ndim", 0) > 0
+    if isinstance(given, str | bytes) or not (isinstance(given, Sequence) or is_vector):
         raise TypeError(
             f"The values for {name!r} must be a (low, high) tuple, a list of choices or a "
             f"distribution of scipy.stats; got {given!r:.200}. To fix the parameter, write a "
             "list of one value."
-        ) from None
-    if not isinstance(axis, Choice):
-        return Quantiles(given)
-    if is_distribution(given) and (span := _whole_numbers(given, axis)):
-        return _counted(name, span)
-    return Listed(axis.values, axis.ordered)
+        )
+    if len(given) == 0:
+        raise ValueError(f"The list for {name!r} is empty. Give it a value, or leave it out.")
+    ordered = all(map(is_number, given))
+    distinct = {key_of(value): value for value in (sorted(given) if ordered else given)}
+    return Listed(list(distinct.values()), ordered)
+
+
+def is_distribution(given: Any) -> bool:
+    return hasattr(given, "rvs") or hasattr(given, "icdf")
+
+
+def quantile_of(distribution: Any) -> Any:
+    """Return the quantile function, by its older or its newer name; None if there is none."""
+    return getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
+
+
+def key_of(value: Any) -> Any:
+    """Return a key that is equal for equal settings. To a model, 1, 1.0 and True all differ."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, np.ndarray):
+        return np.ndarray, key_of(value.tolist())
+    if isinstance(value, list | tuple):
+        return type(value), tuple(map(key_of, value))
+    if isinstance(value, Mapping):
+        return type(value), frozenset((key, key_of(item)) for key, item in value.items())
+    if isinstance(value, float):
+        return float, value.hex()  # NaN is not equal to itself.
+    try:
+        hash(value)
+    except TypeError:
+        return id(value)
+    return type(value), value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and value == value
 
 
 def text_of(value: Any) -> str:
@@ -238,15 +279,32 @@ def _counted(name: str, numbers: range) -> Listed:
     return Listed(numbers, ordered=True)
 
 
-def _whole_numbers(distribution: Any, axis: Choice) -> range | None:
+def _values_of(distribution: Any) -> Sequence[Any] | None:
+    """Return the values that stand for a distribution; None if it is continuous."""
+    # The space is part of the problem, so its draws may not follow the seed of a run.
+    quantile, rng = quantile_of(distribution), np.random.RandomState(0)
+    if quantile is None or np.ndim(median := quantile(0.5)):
+        return [distribution.rvs(random_state=rng) for _ in range(_RESOLUTION)]
+    if not np.isfinite(median):
+        raise ValueError(f"its median is {median}")
+    draw = distribution.rvs(random_state=rng) if hasattr(distribution, "rvs") else None
+    has_pmf = hasattr(distribution, "pmf")
+    if not ((has_pmf and distribution.pmf(median) > 0) or isinstance(draw, Integral)):
+        return None
+    # Quantiles are floats even where draws are ints.
+    kind = int if draw is None or isinstance(draw, Integral) else float
+    if has_pmf and kind is int and (span := _whole_numbers(distribution)):
+        return span
+    return np.asarray(quantile((np.arange(_RESOLUTION) + 0.5) / _RESOLUTION)).astype(kind).tolist()
+
+
+def _whole_numbers(distribution: Any) -> range | None:
     """Return all the values of a distribution on whole numbers, of which quantiles skip some."""
     quantile = quantile_of(distribution)
-    if not (quantile and hasattr(distribution, "pmf") and isinstance(axis.values[0], Integral)):
-        return None
     # The quantile of 0 lies below the support.
     low, high = quantile(0.0), quantile(1.0)
-    low = quantile(1e-300) if math.isfinite(low) else quantile(TAIL)
-    span = range(int(low), int(high if math.isfinite(high) else quantile(1 - TAIL)) + 1)
+    low = quantile(1e-300) if math.isfinite(low) else quantile(_TAIL)
+    span = range(int(low), int(high if math.isfinite(high) else quantile(1 - _TAIL)) + 1)
     if len(span) <= _MOST_COUNTED:
         return span if (distribution.pmf(np.arange(span.start, span.stop)) > 0).all() else None
     return span if math.isclose(distribution.pmf(span.start) * len(span), 1) else None
