@@ -1,7 +1,7 @@
 """The estimator: it checks the parameters, builds a run and returns the result."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ot_anneal._search.named_run import NamedRun
 from ot_anneal._search.run import Run
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.constraints import read_constraints
-from ot_anneal._space.named import NamedSpace, Points
+from ot_anneal._space.named import Points
 from ot_anneal._space.space import Space
 from ot_anneal._tuning import TunableMixin
 from ot_anneal.dynamics._protocol import Dynamics
@@ -151,6 +151,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         noisy: bool = False,
         known: tuple[Points, ArrayLike] | tuple[Points, ArrayLike, ArrayLike] | None = None,
         n_constraints: int = 0,
+        periodic: ArrayLike | Sequence[str] | None = None,
     ) -> OptimizeResult:
         """Search for the lowest value of `fun`.
 
@@ -178,6 +179,9 @@ class OTAnnealer(TunableMixin, BaseEstimator):
             at infeasible points, where it may return NaN.
         integrality : array_like of bool, optional
             True for each variable that takes whole numbers only.
+        periodic : array_like of bool, or list of str, optional
+            Flags as for `integrality`, or names. The two bounds of such a variable are one point,
+            as for an angle. `fun` still sees only values within the bounds.
         vectorized : bool, default=False
             If true, `fun` takes shape (d, S) and returns (S,). Gradients are (d, S), and
             constraint functions return (S,) or (m, S).
@@ -251,6 +255,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
             noisy=noisy,
             known=known,
             n_constraints=n_constraints,
+            periodic=periodic,
         )
         try:
             self.result_ = run.solve()
@@ -271,12 +276,13 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         noisy: bool = False,
         known: tuple[Points, ArrayLike] | tuple[Points, ArrayLike, ArrayLike] | None = None,
         n_constraints: int = 0,
+        periodic: ArrayLike | Sequence[str] | None = None,
     ) -> Session:
         """Begin the search of `minimize`, for values that are worked out elsewhere.
 
         Parameters
         ----------
-        x0, bounds, constraints, integrality, noisy, known
+        x0, bounds, constraints, integrality, periodic, noisy, known
             As in `minimize`.
         journal : str or path, optional
             With one, the process may end at any time: the same call again returns a session that
@@ -307,7 +313,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
                 f"A session cannot count your workers, so max_pending={self.max_pending!r} has no "
                 "meaning. Give the number of points that you evaluate at a time."
             )
-        space = _space_of(x0, bounds, integrality)
+        space = Space(x0, bounds, integrality, periodic)
         limits = read_constraints(constraints, space.n_variables)
         functions = Functions.without_fun(limits, n_constraints)
         return Session(self._run(functions, space, noisy, journal, known))
@@ -328,11 +334,12 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         noisy: Any = False,
         known: Any = None,
         n_constraints: Any = 0,
+        periodic: Any = None,
     ) -> Run:
         """Check the arguments of `minimize`, and return the run that would answer them."""
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a callable or None, got {callback!r}.")
-        space = _space_of(x0, bounds, integrality)
+        space = Space(x0, bounds, integrality, periodic)
         functions = Functions(
             fun,
             jac,
@@ -354,16 +361,5 @@ class OTAnnealer(TunableMixin, BaseEstimator):
     ) -> Run:
         settings, noisy = Settings.of(self, space), _checks.flag("noisy", noisy)
         known = None if known is None else read_known(known, space, functions.n_constraints)
-        kind = NamedRun if isinstance(space, NamedSpace) else Run
+        kind = Run if space.names is None else NamedRun
         return kind(functions, space, settings, noisy, journal, callback, known=known)
-
-
-def _space_of(x0: Any, bounds: Any, integrality: Any) -> Space:
-    if isinstance(bounds, Mapping):
-        return NamedSpace(x0, bounds, integrality)
-    if isinstance(x0, Mapping):
-        raise TypeError(
-            "x0 is a dict, so bounds must be a dict with the same names. For a parameter that has "
-            "no limits, write (None, None)."
-        )
-    return Space(x0, bounds, integrality)

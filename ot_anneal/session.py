@@ -16,7 +16,7 @@ from ot_anneal._core.known import answers_for, read_evaluations, read_known
 from ot_anneal._core.status import Status, Stop
 from ot_anneal._evaluation.functions import Answer, Displaced, Kind, Sink
 from ot_anneal._search.run import Run
-from ot_anneal._space.named import NamedSpace, Points
+from ot_anneal._space.named import Points
 
 # How far a told point may be from the one asked, as a share of the scale: after arithmetic or
 # single precision, and if its numbers have plainly lost digits, as in a text file.
@@ -153,8 +153,8 @@ class Session:
             `max_pending`, each `tell` tops them up to that number, and new ones come last.
         """
         points = self._waiting()
-        if isinstance(self._space, NamedSpace):
-            return [self._space.params(point) for point in points]
+        if self._space.names:
+            return [self._space.names.params(point) for point in points]
         return points
 
     def tell(
@@ -196,8 +196,8 @@ class Session:
         """
         self._refuse_if_done()
         space, functions = self._space, self._functions
-        if isinstance(space, NamedSpace):
-            points = space.recognise(points, self._waiting())
+        if space.names:
+            points = space.names.recognise(points, self._waiting())
         m = functions.n_constraints
         told = read_evaluations(points, values, constraints, space.n_variables, m)
         if actual is not None:
@@ -264,7 +264,7 @@ class Session:
 
     def _is_rounded(self, point: Array) -> bool:
         """Say whether no number of a point has more than 13 digits."""
-        numbers = self._space.numbers(point) if isinstance(self._space, NamedSpace) else point
+        numbers = self._space.names.numbers(point) if self._space.names else point
         # The way to a named parameter's variable and back blurs the sixteenth digit.
         return not any(abs(float(f"{v:.13g}") - v) > 4e-15 * abs(v) for v in numbers.tolist())
 

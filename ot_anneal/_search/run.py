@@ -86,6 +86,7 @@ class Run:
     admits: Callable[[Array, Array, Array], bool] | None = None
 
     def __post_init__(self) -> None:
+        self.space.confine(self.functions.constraints)
         self._rng = seeds.generator(self.settings.random_state)
         self._file: JournalFile | None = None
         self.search: Search | None = None

@@ -4,6 +4,7 @@ import copy
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -52,13 +53,6 @@ class _WithGradient(ByName):
         return returned[0], _chained(returned[1], x, self.names), *returned[2:]
 
 
-class _ByNumber(ByName):
-    """For a matrix or a box, whose columns are the parameters in the order of their dict."""
-
-    def __call__(self, x: Array, *args: Any) -> Any:
-        return self.fun(np.nan_to_num(self.names.numbers(x)))
-
-
 def by_name(functions: Functions, space: Space) -> Functions:
     """Return functions of the search's variables, given the user's, which may take dicts."""
     if (names := space.names) is None:
@@ -88,20 +82,20 @@ def _limit_by_name(given: Limit, names: Names) -> Limit:
                 f"{limit.name} does arithmetic on {names.names[i]!r}, {why}. Its columns "
                 "follow the order of bounds; or write it as a function of the dict."
             )
-    limit.fun, limit.jac = _ByNumber(limit.fun, names), _MatrixSlopes(limit.matrix, names)
+    # The columns of a matrix are the parameters, in the order of their dict.
+    limit.numbers = partial(names.numbers, out_of_play=0.0)
+    limit.fun = partial(_of_numbers, given.fun, limit.numbers)
+    limit.jac = partial(_slopes, limit.matrix, names)
     return limit
 
 
-@dataclass
-class _MatrixSlopes:
-    """The Jacobian of a linear constraint by the variables."""
+def _of_numbers(product: Callable[..., Any], numbers: Callable[..., Any], x: Array) -> Any:
+    return product(numbers(x))
 
-    matrix: Array
-    names: Names
 
-    def __call__(self, x: Array) -> Array:
-        pairs = zip(self.names.variables, x[:, None], strict=True)
-        return self.matrix * np.concatenate([variable.slope(place) for variable, place in pairs])
+def _slopes(matrix: Array, names: Names, x: Array) -> Array:
+    pairs = zip(names.variables, x[:, None], strict=True)
+    return matrix * np.concatenate([variable.slope(place) for variable, place in pairs])
 
 
 def _joined(parts: list[Any], order: Any) -> Any:

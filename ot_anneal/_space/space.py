@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._space.inputs import read_integrality, read_names, read_periodic, read_start_and_bounds
+from ot_anneal._space.inputs import (
+    read_integrality,
+    read_names,
+    read_periodic,
+    read_start_and_bounds,
+)
 
 # Open sides end here, so that a run that slides away never hands `fun` an infinity.
 _FAR = 1e150
@@ -134,7 +139,9 @@ class Space:
         self.scale = self._least_scale = np.where(self.boxed, width, 2 * reach)
         one_sign = (self.lower >= 0) | (self.upper <= 0)
         near_zero = np.abs(self.clip(np.zeros(self.d))) < _SPANS_DECADES * width
-        self.any_magnitude = ~(self.integer | self.periodic) & near_zero & (one_sign | (width > _VAST))
+        self.any_magnitude = (
+            ~(self.integer | self.periodic) & near_zero & (one_sign | (width > _VAST))
+        )
         self.is_vast = bool((self.any_magnitude & (self.scale > _VAST)).any())
 
     def confine(self, constraints: Any) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from ot_anneal._checks import Array
 from ot_anneal._space.calls import ByName
 from ot_anneal._space.inputs import read_start_and_bounds
-from ot_anneal._space.named import NamedSpace
+from ot_anneal._space.named import Names
+from ot_anneal._space.space import Space
 from ot_anneal._space.variables import Listed, label_of
 from ot_anneal.gibbs._inputs import read_points
 
@@ -65,8 +66,10 @@ class NamedRegion(Region):
     """The parameters of a dict that have more than one value."""
 
     def __init__(self, bounds: Mapping[str, Any]) -> None:
-        self._space = space = NamedSpace(None, bounds)
-        free = {name: v for name, v in space.variables.items() if v.bounds[0] < v.bounds[1]}
+        self._space = space = Space(None, bounds)
+        self._names = names = cast(Names, space.names)
+        pairs = zip(names.titles, names.variables, strict=True)
+        free = {title: v for title, v in pairs if v.bounds[0] < v.bounds[1]}
         if len(free) not in (1, 2):
             raise ValueError(
                 f"A landscape has one or two parameters, but {list(free)} vary. Plot a slice: "
@@ -80,7 +83,7 @@ class NamedRegion(Region):
         self.names, self.discrete = list(free), space.integer.tolist()
 
     def function(self, fun: Callable[..., Any]) -> Callable[..., Any]:
-        return partial(self._call, ByName(fun, self._space)) if callable(fun) else fun
+        return partial(self._call, ByName(fun, self._names)) if callable(fun) else fun
 
     def particles(self, given: Any) -> Array:
         space = self._space
@@ -92,10 +95,10 @@ class NamedRegion(Region):
                 )
         if not (isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)):
             rows = read_points(given, space.n_variables, "particles").tolist()
-            given = [dict(zip(space.variables, row, strict=True)) for row in rows]
-        held = space.params(space.embed(self.lower))
+            given = [dict(zip(self._names.names, row, strict=True)) for row in rows]
+        held = self._names.params(space.embed(self.lower))
         points = [held | {name: point.get(name) for name in self.names} for point in given]
-        return space.free_part(space.rows(points, "A particle"))
+        return space.free_part(self._names.rows(points, "A particle"))
 
     def shown(self, axis: int, x: Array) -> Array:
         return self._variables[axis].numbers(x.clip(self.lower[axis], self.upper[axis]))
