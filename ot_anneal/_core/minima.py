@@ -88,7 +88,7 @@ class Minima:
         self._found, self._x = [self._found[k] for k in kept], self._x[kept]
 
     def _nearest(self, x: Array) -> int:
-        offsets = (self._x - x) / self._space.scale
+        offsets = self._space.offsets(x, self._x) / self._space.scale
         if (labels := self._space.unordered).any():
             # Another label is further off than any number.
             offsets[:, labels] = len(x) * (self._x != self._space.snap(x))[:, labels]
@@ -115,7 +115,7 @@ class Minima:
         return bool(between.max() <= high.energy + 1e-13 * abs(high.energy))
 
     def _energies_between(self, start: Array, end: Array, shares: tuple[float, ...]) -> Array:
-        return self._values(start + np.outer(shares, end - start))
+        return self._values(start + np.outer(shares, self._space.offsets(start, end)))
 
 
 def _energy(minimum: Minimum) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ot_anneal._search.cooling import Cooling
+from ot_anneal._space.space import Space
 from ot_anneal.dynamics import Mover
 from ot_anneal.stage import Stage, gibbs_weights
 from ot_anneal.velocity._protocol import Velocity, displacement_of
@@ -18,8 +19,10 @@ class Annealing:
         cooling: Cooling,
         rng: np.random.Generator,
         ceiling: float,
+        space: Space | None = None,
     ) -> None:
         self.mover, self.velocity, self.cooling, self.rng = mover, velocity, cooling, rng
+        self.space = space
         self.ceiling, self.jumps = ceiling, bool(getattr(velocity, "jumps", False))
 
     def advance(self) -> Stage | None:
@@ -27,6 +30,9 @@ class Annealing:
         if (step := self.cooling.next_step(self.mover)) is None:
             return None
         x, energies = self.mover.cloud
+        if self.space is not None:
+            # Cut each period open opposite the best particle, so that transport goes the short way.
+            x = self.space.unwrap(x, x[energies.argmin()])
         stage = Stage(
             x=x,
             energies=energies,

@@ -79,7 +79,9 @@ class Scout:
         x = _scatter(search, start.x[0], _draw(search.rng, _RADII) * at_first.min(), n)
         mover = settings.dynamics.start(Launch(objective, search.rng, 1, n, x, archive.minima))
         cooling = new_cooling(settings.schedule, settings.n_stages, objective)
-        annealing = Annealing(mover, settings.velocity, cooling, search.rng, archive.ceiling)
+        annealing = Annealing(
+            mover, settings.velocity, cooling, search.rng, archive.ceiling, search.space
+        )
         lowest = start
         while annealing.advance():
             if mover.cloud.energies.min() < lowest.energies[0]:

@@ -67,7 +67,7 @@ def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np
 
 
 def read_periodic(
-    given: Any, names: Names | None, widths: Array, integer: NDArray[np.bool_]
+    given: Any, names: Names | None, lower: Array, upper: Array, integer: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     """Read flags, or the names of the periodic parameters."""
     listed = [given] if isinstance(given, str) else given
@@ -79,13 +79,14 @@ def read_periodic(
                 "of bounds, or True or False for each variable."
             )
         given = [name in listed for name in known] or False
-    periodic = read_flags("periodic", given, len(widths))
+    periodic = read_flags("periodic", given, len(lower)) & (lower < upper)
+    widths = np.subtract(upper, lower, out=np.zeros(len(lower)), where=periodic)
     for wrong, remedy in (
         (np.isinf(widths), "Give it finite bounds, one period apart"),
         (integer & (widths != np.rint(widths)), "An integer needs bounds a whole number apart"),
     ):
-        if (periodic & wrong).any():
-            i = (periodic & wrong).argmax()
+        if wrong.any():
+            i = wrong.argmax()
             which = f"Variable {i}" if names is None else repr(names.names[i])
             raise ValueError(f"{which} is periodic, but its period is {widths[i]}. {remedy}.")
     return periodic

@@ -83,7 +83,7 @@ class Space:
                 "some with low == high, or use a local method such as SciPy's L-BFGS-B."
             )
         integer = read_integrality(integrality, lower, upper)
-        periodic = read_periodic(periodic, names, upper - lower, integer) & (lower < upper)
+        periodic = read_periodic(periodic, names, lower, upper, integer)
         self.names, self.n_variables = names, len(lower)
         self.stated: dict[str, Any] = {
             "bounds": np.column_stack([lower, upper]).tolist(),
@@ -112,7 +112,8 @@ class Space:
         if self.has_integers and self.integer.all():
             self.n_points = names.count() if names else math.prod((upper - lower + 1).tolist())
         self.lower, self.upper = lower - self.integer / 2, upper + self.integer / 2
-        self._periods = (self.upper - self.lower)[self.periodic]
+        self._periods = self.upper[self.periodic] - self.lower[self.periodic]
+        self._middle = np.where(self.periodic, lower, 0) / 2 + np.where(self.periodic, upper, 0) / 2
         self.start = None if start is None else self.snap(self.free_part(start))
         self._find_scale()
         self._focus: Array | None = None
@@ -162,7 +163,7 @@ class Space:
         if self._wraps:
             # Within the bounds a value keeps its last digit.
             beyond = self.periodic & ((points < self.lower) | (points > self.upper))
-            wrapped = self.unwrap(points, self.lower / 2 + self.upper / 2)
+            wrapped = self.unwrap(points, self._middle)
             points = np.where(beyond, wrapped.clip(self.lower, self.upper), points)
         if self.has_integers:
             # Adding zero turns -0.0 into 0.0.

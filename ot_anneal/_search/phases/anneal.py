@@ -84,7 +84,9 @@ class Anneal:
         search.restarts += self.shown
         mover = start_mover(self.dynamics or settings.dynamics, launch)
         cooling = new_cooling(settings.schedule, settings.n_stages, search.objective)
-        annealing = Annealing(mover, settings.velocity, cooling, search.rng, archive.ceiling)
+        annealing = Annealing(
+            mover, settings.velocity, cooling, search.rng, archive.ceiling, search.space
+        )
         if self.shown:
             search.observer.cloud, search.observer.restart = mover.cloud, restart
             self._lowest, self._seeded = mover.cloud.best(), seeded

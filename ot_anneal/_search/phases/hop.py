@@ -48,4 +48,4 @@ class Hop:
         mover = (LabelHopping if search.space.unordered.any() else HoppingMover)(objective, start)
         if not self._from_best:
             archive.minima.landings.append(float(mover.cloud.energies[0]))
-        return Annealing(mover, NoControl(), cooling, search.rng, archive.ceiling)
+        return Annealing(mover, NoControl(), cooling, search.rng, archive.ceiling, search.space)

@@ -44,7 +44,7 @@ def anneal_near_best(search: Search) -> None:
     x = space.reflect(archive.best_x + _NEAR * space.scale * rng.standard_normal((n, space.d)))
     mover = settings.dynamics.start(Launch(search.objective, rng, 1, n, x, archive.minima))
     cooling = new_cooling(settings.schedule, None, search.objective)
-    annealing = Annealing(mover, settings.velocity, cooling, rng, archive.ceiling)
+    annealing = Annealing(mover, settings.velocity, cooling, rng, archive.ceiling, search.space)
     while stage := annealing.advance():
         search.observer.annealed(stage, mover.cloud)
 

@@ -55,4 +55,6 @@ class Screen:
         if len(given) == 1:
             archive.guess = mover.cloud.only(0)
         cooling = AdaptiveCooling(settings.schedule, None, search.objective)
-        return mover, Annealing(mover, settings.velocity, cooling, rng, archive.ceiling)
+        return mover, Annealing(
+            mover, settings.velocity, cooling, rng, archive.ceiling, search.space
+        )
