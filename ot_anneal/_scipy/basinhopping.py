@@ -128,7 +128,7 @@ def basinhopping(
     has_bound = np.isfinite(box).any(axis=1, keepdims=True)
     polish = (keywords.get("options") or {}).get("maxiter") != 0
     annealer, args = OTAnnealer(polish=polish, random_state=generator), keywords.get("args", ())
-    problem = {name: keywords.get(name) for name in ("jac", "constraints")}
+    problem: Any = {name: keywords.get(name) for name in ("jac", "constraints")}
     runs_away = False
     while not walk.ending:
         centre = np.where(np.isfinite(walk.lowest.x), walk.lowest.x, start).clip(*box.T)

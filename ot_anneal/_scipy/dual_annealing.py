@@ -104,7 +104,7 @@ def dual_annealing(
     budget, least = min(allowance, limit), d * _ITERATION * (maxiter - _DEFAULT_MAXITER)
 
     annealer = OTAnnealer(polish=polish, random_state=arguments.generator(rng, seed))
-    problem = {name: keywords.get(name) for name in ("jac", "constraints")}
+    problem: Any = {name: keywords.get(name) for name in ("jac", "constraints")}
     adapter = Adapter(annealer, func, start, arguments.unpacked(args), bounds=box, **problem)
 
     def close(search: Search) -> None:

@@ -156,7 +156,8 @@ def shgo(
         survey(search, sample, effort, every_minimum, until=min(maxev, _FOR_DESCENTS * limit))
 
     # SciPy's searches on a grid, so its users expect 0 and not 3e-11.
-    closing = [descend_from_best, *([method] if method else []), round_best] if space.d else []
+    phases: list[Any] = [descend_from_best, method, round_best]
+    closing = [phase for phase in phases if phase and space.d]
     frame = Frame(opening, closing, for_local_method(limit) if method else 0, longest=planned)
     tell_callback = arguments.local_callback(callback, keywords.get("method"))
     calls = nlfev = 0
