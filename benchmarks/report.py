@@ -168,33 +168,32 @@ def write(page: Path, name: str, table: str) -> None:
 
 
 def draw(duels: Mapping[str, Mapping[int, Duel]], path: Path) -> None:
+    """Draw each chance as a bar from the level, so that a loss points down."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 3.3), layout="constrained")
-    groups = {"not used in tuning": [HELD_OUT], "used in tuning": TUNING_SUITES}
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    figure.suptitle(f"How often {OURS} ends lower than a peer with as many evaluations")
+    left, right = figure.subplots(1, 2, sharey=True)
+    panels = ((left, "not used in tuning", [HELD_OUT]), (right, "used in tuning", TUNING_SUITES))
     # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-    colours, places = ("#0072B2", "#E69F00", "#009E73"), np.arange(len(BUDGETS))
-    for axes, (title, suites) in zip(
-        figure.subplots(1, 2, sharey=True), groups.items(), strict=True
-    ):
+    colours, places, least = ("#0072B2", "#E69F00", "#009E73"), np.arange(len(BUDGETS)), 0.5
+    for axes, title, suites in panels:
         joined = {budget: _joined([duels[suite][budget] for suite in suites]) for budget in BUDGETS}
         for peer, colour, shift in zip(RIVALS, colours, (-0.28, 0, 0.28), strict=True):
             values = np.array([score.value for score in _chances(joined, peer)])
-            label = f"against {PEERS[peer].label}"
+            label, least = f"against {PEERS[peer].label}", min(least, *values)
             bars = axes.bar(places + shift, values - 0.5, 0.26, 0.5, color=colour, label=label)
             axes.bar_label(bars, [f"{value:.0%}" for value in values], padding=2, fontsize=9)
         axes.axhline(0.5, color="black", linewidth=1)
         problems = sum(len(APPLIED_SUITES[suite]) for suite in suites)
-        axes.set_title(f"{problems} applied problems {title}", fontsize=11)
+        axes.set_title(f"{problems} applied problems {title}", fontsize=10)
         axes.set_xticks(places, [f"{budget:,}" for budget in BUDGETS])
-        axes.set(xlabel="evaluations per variable", ylim=(0, 1.05))
+        axes.set_xlabel("evaluations per variable")
         axes.spines[["top", "right"]].set_visible(False)
-    first = figure.axes[0]
-    first.set_yticks([0, 0.5, 1], ["never", "level", "always"])
-    first.set_ylabel(f"{OURS} ends lower")
-    figure.legend(
-        *first.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-    )
+    left.set_yticks([0.25, 0.5, 0.75, 1], ["25%", "level: 50%", "75%", "100%"])
+    left.set_ylim(least - 0.08, 1.03)
+    legend = left.get_legend_handles_labels()
+    figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=110)
 
 

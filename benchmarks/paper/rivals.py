@@ -1,5 +1,6 @@
 """What the paper leaves open: transport against other controls, and against slow cooling."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -66,13 +67,25 @@ def at_equal_cost(lab: Lab) -> None:
         cells.append([median_and_error(best) for best in bests])
     print_table(["velocity", *columns], zip(RIVALS, *cells, strict=True))
 
-    figure, row = panels(1, 4, 2.8, sharey=True)
-    for axes, (title, values) in zip(row, columns.items(), strict=True):
-        colours = ["C1" if "transport" in label else "C7" for label in RIVALS]
-        axes.bar_label(axes.barh(list(RIVALS), values, color=colours), fmt="%.2f", padding=2)
-        axes.margins(x=0.3)
-        axes.set_title(title.replace(": ", "\n"), fontsize=10)
-    row[0].invert_yaxis()
+    _, well, _, rastrigin = columns.values()
+    _draw_rivals(lab, well, rastrigin)
+
+
+def _draw_rivals(lab: Lab, well: Sequence[float], rastrigin: Sequence[float]) -> None:
+    """Rank the controls on each task, and pick out the paper's."""
+    figure, row = panels(1, 2, 3.3)
+    figure.set_figwidth(9)
+    tasks = {
+        "Following the double well": (well, "mean distance W₂, lower is better"),
+        "Getting low on Rastrigin": (rastrigin, "median best value, lower is better"),
+    }
+    for axes, (title, (values, unit)) in zip(row, tasks.items(), strict=True):
+        heights, labels = zip(*sorted(zip(values, RIVALS, strict=True), reverse=True), strict=True)
+        names = ["the paper's transport" if label == "transport" else label for label in labels]
+        colours = [{"transport": "C1", "no control": "0.3"}.get(label, "0.7") for label in labels]
+        axes.bar_label(axes.barh(names, heights, color=colours), fmt="%.2f", padding=2)
+        axes.set(title=title, xlabel=unit, xticks=[], xmargin=0.2)
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
     lab.save(figure, "rivals")
 
 
