@@ -145,6 +145,23 @@ class ConstraintSet:
         self._count_rows(point)
         return _join([limit.sort(limit.keep) for limit in self.limits])
 
+    def kept_linear(self) -> tuple[Array, Array, NDArray[np.bool_]] | None:
+        """Return the linear ones that are kept as ``rows @ x <= levels``, and which are equal."""
+        parts = []
+        for limit in self.limits:
+            if limit.matrix is not None and limit.keep.any():
+                lower, upper, keep, _ = np.broadcast_arrays(
+                    limit.lower, limit.upper, limit.keep, limit.matrix[:, 0]
+                )
+                keep = keep & limit.matrix.any(axis=1)
+                low, high = keep & (-np.inf < lower) & (lower < upper), keep & (upper < np.inf)
+                parts.append((-limit.matrix[low], -lower[low], (lower == upper)[low]))
+                parts.append((limit.matrix[high], upper[high], (lower == upper)[high]))
+        if not any(len(rows) for rows, _, _ in parts):
+            return None
+        rows, levels, equal = map(np.concatenate, zip(*parts, strict=True))
+        return rows, levels, equal
+
     def admits(self, point: Array, ineq: Array, eq: Array) -> bool:
         """Say whether `fun` may be called at a point, given what `at` returned for it."""
         kept_ineq, kept_eq = self.kept(point)

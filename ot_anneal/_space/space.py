@@ -14,6 +14,7 @@ from ot_anneal._space.inputs import (
     read_periodic,
     read_start_and_bounds,
 )
+from ot_anneal._space.inside import Inside
 
 # Open sides end here, so that a run that slides away never hands `fun` an infinity.
 _FAR = 1e150
@@ -114,6 +115,7 @@ class Space:
         self.lower, self.upper = lower - self.integer / 2, upper + self.integer / 2
         self._periods = self.upper[self.periodic] - self.lower[self.periodic]
         self._middle = np.where(self.periodic, lower, 0) / 2 + np.where(self.periodic, upper, 0) / 2
+        self._inside: Inside | None = None
         self.start = None if start is None else self.snap(self.free_part(start))
         self._find_scale()
         self._focus: Array | None = None
@@ -147,6 +149,15 @@ class Space:
 
     def confine(self, constraints: Any) -> None:
         """From now on, sample and snap within the linear constraints that are kept feasible."""
+        if constraints is None or (linear := constraints.kept_linear()) is None:
+            return
+        ends = np.where(self.integer, self._ends, (self.lower, self.upper))
+        integer = np.array(self.stated["integrality"]) & self._free
+        scale = self.embed(self.scale) * self._free
+        self._inside = Inside(*linear, self.names, *self.embed(ends), scale, integer)
+        if self.start is not None:
+            self._inside.spare(self.embed(self.start))
+            self.start = self.snap(self.start)
 
     def rows(self, points: Any) -> Any:
         """Return points that the user gives as the search numbers them."""
@@ -170,6 +181,8 @@ class Space:
             points = np.where(self.integer, np.rint(points).clip(*self._ends) + 0.0, points)
         if self.conditional:
             points = np.where(self.active(points), points, self.rest)
+        if self._inside is not None:
+            points = self.free_part(self._inside.pull(self.embed(points)))
         return points
 
     def offsets(self, x: Array, others: Array) -> Array:
@@ -195,7 +208,7 @@ class Space:
     def part(self, kept: NDArray[np.bool_]) -> "Space":
         """Return a plain box of some variables, in which a period is a long line."""
         part = copy.copy(self)
-        part.d, part._focus, part.names = int(kept.sum()), None, None
+        part.d, part._focus, part.names, part._inside = int(kept.sum()), None, None, None
         part.has_integers = part.conditional = part._wraps = False
         part.periodic = np.zeros(part.d, dtype=bool)
         part._ends = self._ends[0][kept], self._ends[1][kept]
@@ -273,7 +286,10 @@ class Space:
         strata = rng.random((n, self.d)).argsort(axis=0)
         unit = (strata + rng.random((n, self.d))) / n
         low, width = self.window(rng)
-        return self.reflect(low + unit * width)
+        points = self.reflect(low + unit * width)
+        if self._inside is not None:
+            points = self.free_part(self._inside.redraw(self.embed(points), rng))
+        return points
 
     def window(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the corner and the sides of a region to search.

@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
 from functools import cached_property, partial
@@ -54,6 +55,10 @@ class Interval:
         inside = _is_finite(value) and self.bounds[0] <= value <= self.bounds[1]
         return float(value) if inside else None
 
+    def nearest(self, number: float) -> float:
+        """Return the variable whose value is nearest to a number in its range."""
+        return float(number) + 0.0
+
 
 class Quantiles(Interval):
     """A continuous distribution, along which equal lengths have equal probability."""
@@ -96,9 +101,7 @@ class Quantiles(Interval):
             return None
         low, high = self._at(-1.0), self._at(1.0)
         if low < value < high:
-            x = 0.0
-            for halving in range(1, 54):
-                x += np.sign(value - self._at(x)) / 2**halving
+            x = self.nearest(value)
         elif math.isclose(value, low) or math.isclose(value, self._ends[0]):
             x = -1.0
         elif math.isclose(value, high) or math.isclose(value, self._ends[1]):
@@ -108,6 +111,14 @@ class Quantiles(Interval):
         if keep:
             self._kept[x] = float(value)
         return float(x)
+
+    def nearest(self, number: float) -> float:
+        x = 0.0
+        for halving in range(1, 54):
+            if (value := self._at(x)) == number:
+                break
+            x += (1 if value < number else -1) / 2**halving
+        return x
 
     def _at(self, x: float) -> float:
         below, above = self._tails
@@ -154,6 +165,10 @@ class Listed:
         # A file turns 3 into 3.0 or a tuple into a list, and a copy of an object is another one.
         alike = [k for k, choice in enumerate(self.choices) if _are_alike(choice, value)]
         return float(alike[0]) if len(alike) == 1 else None
+
+    def nearest(self, number: float) -> float:
+        above = min(bisect_left(self.choices, number), len(self.choices) - 1)
+        return float(min(above, max(above - 1, 0), key=lambda k: abs(self.choices[k] - number)))
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
