@@ -227,7 +227,7 @@ def _read_one(name: str, constraint: Any, d: int) -> Limit:
     lower, upper, keep = constraint.lb, constraint.ub, getattr(constraint, "keep_feasible", False)
     if hasattr(constraint, "fun"):
         return Limit(name, constraint.fun, lower, upper, (), getattr(constraint, "jac", None), keep)
-    given = getattr(constraint, "A", None)
+    given: Any = getattr(constraint, "A", None)
     width = np.size(lower) if given is None else given.shape[1]
     if width != d and not (given is None and width == 1):
         raise ValueError(f"{name} is for {width} variables, but the problem has {d}.")

@@ -20,19 +20,17 @@ class Inside:
 
     def __init__(
         self,
-        rows: Array,
-        levels: Array,
-        equal: NDArray[np.bool_],
+        linear: tuple[Array, Array, NDArray[np.bool_]],
         names: Names | None,
-        lower: Array,
-        upper: Array,
+        ends: Array,
         scale: Array,
         integer: NDArray[np.bool_],
     ) -> None:
+        (rows, levels, equal), (lower, upper) = linear, ends
         self._read = read = np.flatnonzero(rows.any(axis=0))
         self._variables = [names.variables[i] for i in read] if names else []
-        self._spared: set[bytes] = set()
-        low, high = self._numbers(np.array([lower, upper]))
+        self._spared = np.empty((0, len(read)))
+        low, high = self._numbers(ends)
         grids: dict[int, Sequence[float]] = {}
         for k in np.flatnonzero(integer[read]).tolist():
             listed = self._variables[k] if names else None
@@ -45,28 +43,26 @@ class Inside:
 
     def spare(self, start: Array) -> None:
         """Leave the user's own points as they are, if they are inside by ever so little."""
-        region = self._region
-        for numbers in self._numbers(np.atleast_2d(start)):
-            excess = region.rows @ numbers - region.levels
-            tolerance = KEPT_TOLERANCE * (np.abs(region.rows) @ np.abs(numbers))
-            if np.where(region.equal, np.abs(excess) <= tolerance, excess <= 0).all():
-                self._spared.add(numbers.tobytes())
+        numbers = self._numbers(np.atleast_2d(start))
+        self._spared = numbers[self._region.holds(numbers, False, KEPT_TOLERANCE)]
 
     def pull(self, points: Array) -> Array:
         """Move each point that is outside to the nearest one inside, where that can be found."""
         table = points.reshape(-1, points.shape[-1]).copy()
         numbers = self._numbers(table)
-        for i in np.flatnonzero(~self._region.holds(numbers) & np.isfinite(numbers).all(axis=1)):
-            spared = numbers[i].tobytes() in self._spared
-            if not spared and (nearest := self._region.nearest(numbers[i])) is not None:
-                table[i, self._read] = self._places(nearest)
+        outside = ~self._region.holds(numbers) & np.isfinite(numbers).all(axis=1)
+        outside &= ~(numbers[:, None] == self._spared).all(axis=2).any(axis=1)
+        if outside.any():
+            table[np.ix_(outside, self._read)] = self._places(
+                self._region.nearest(numbers[outside])
+            )
         return table.reshape(points.shape)
 
     def redraw(self, points: Array, rng: np.random.Generator) -> Array:
         """Replace the points that are outside by random ones inside, and not just on the faces."""
         outside = np.flatnonzero(~self._region.holds(self._numbers(points)))
         if len(outside) and (drawn := self._region.sample(rng, len(outside))) is not None:
-            points[outside[:, None], self._read] = [self._places(numbers) for numbers in drawn]
+            points[outside[:, None], self._read] = self._places(drawn)
         return points
 
     def _numbers(self, points: Array) -> Array:
@@ -76,6 +72,6 @@ class Inside:
         return numbers
 
     def _places(self, numbers: Array) -> Array:
-        if not self._variables:
-            return numbers + 0.0
-        return np.array([v.nearest(n) for v, n in zip(self._variables, numbers, strict=True)])
+        for k, variable in enumerate(self._variables):
+            numbers[:, k] = variable.nearest(numbers[:, k])
+        return numbers + 0.0

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ _GIVE = 1e-11
 _BRANCHES = 12
 # The steps of a random walk for each variable. On a simplex a few forget the start.
 _STEPS = 8
+# Newton's method takes all points at once, but its cost grows as the cube of the number of rows.
+_NEWTON_STEPS, _MOST_NEWTON_ROWS = 12, 64
 
 
 class LinearRegion:
@@ -48,26 +51,69 @@ class LinearRegion:
         self.rows, self.levels, self.equal = rows, levels, equal
         self.lower, self.upper, self.scale, self.grids = lower, upper, scale, grids
         self._discrete = np.isin(np.arange(len(lower)), list(grids))
+        self._reads = (rows != 0).astype(float).T
+        self._is_open = upper - lower > 2 * scale
 
-    def holds(self, x: Array, safely: bool = True) -> NDArray[np.bool_]:
+    def holds(self, x: Array, safely: bool = True, off: float = _OFF) -> Any:
         """Say which points are inside; `safely`, in whatever order the terms are added up."""
         excess, terms = x @ self.rows.T - self.levels, np.abs(x) @ np.abs(self.rows).T
-        margin = self._rounding(x) * safely
-        return np.where(self.equal, np.abs(excess) <= _OFF * terms, excess <= -margin).all(axis=-1)
+        # Two terms, or whole numbers, add up in only one way.
+        varies = ((x != 0) @ self._reads > 2) & (((x != 0) & ~self._discrete) @ self._reads > 0)
+        margin = 2 * _EPS * terms * varies * safely
+        return np.where(self.equal, np.abs(excess) <= off * terms, excess <= -margin).all(axis=-1)
 
-    def nearest(self, x: Array) -> Array | None:
-        """Return a point inside that is near `x`, or the nearest if all variables are real."""
-        if not self.grids:
-            return self._project(x, self.lower, self.upper)
-        if (found := self._with_integers_of(x)) is not None:
-            return found
-        # Branch and bound, depth first, up to the first point whose discrete values are whole.
+    def nearest(self, x: Array) -> Array:
+        """Return the nearest points inside, or near ones if discrete values must change.
+
+        A point stays as it is if none is found.
+        """
+        nearest, found = self._by_newton(x)
+        for i in np.flatnonzero(~found):
+            point = self._with_integers_of(x[i])
+            if point is None and self.grids:
+                point = self._branch(x[i])
+            nearest[i] = x[i] if point is None else point
+        return nearest
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array | None:
+        """Draw about evenly, as if all variables were real; None if there is no point."""
+        if not len(landmarks := self._landmarks):
+            return None
+        return self._walk(landmarks[rng.integers(-len(landmarks) // 2, 0, n)], landmarks, rng)
+
+    def _by_newton(self, x: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Solve for the multipliers, with discrete values held. Say where that has worked."""
+        unit = self.scale * ~self._discrete
+        normals, lengths = self._normals(unit)
+        nearest, left = x.copy(), np.arange(len(x))
+        multipliers, ridge = np.zeros((len(x), len(normals))), 1e-10 * np.eye(len(normals))
+        for _ in range(_NEWTON_STEPS * (len(normals) <= _MOST_NEWTON_ROWS and unit.any())):
+            nearest[left] = y = x.clip(self.lower, self.upper)
+            excess = self._excess(y, 4) / lengths
+            pushes_too_far = (multipliers > 0) & (excess < -_GIVE)
+            goes_on = pushes_too_far.any(axis=1) | ~self.holds(y)
+            x, y, excess, multipliers, left = (
+                a[goes_on] for a in (x, y, excess, multipliers, left)
+            )
+            if not len(left):
+                break
+            tight = self.equal | (multipliers > 0) | (excess > 0)
+            faces = normals * tight[:, :, None] * (x == y)[:, None, :]
+            step = np.linalg.solve(
+                faces @ faces.swapaxes(1, 2) + ridge, (excess * tight)[..., None]
+            )
+            step = np.maximum(step[..., 0], np.where(self.equal, -np.inf, -multipliers))
+            x, multipliers = x - step @ normals * unit, multipliers + step
+        return nearest, ~np.isin(np.arange(len(nearest)), left)
+
+    def _branch(self, x: Array) -> Array | None:
+        """Branch depth first, up to the first point inside whose discrete values are whole."""
         boxes = [(self.lower, self.upper, x)]
         for _ in range(_BRANCHES * (len(self.grids) + 4)):
             if not boxes:
                 break
             lower, upper, near = boxes.pop()
-            if (relaxed := self._project(near, lower, upper, exactly=False)) is None:
+            if (relaxed := self._project(near, lower, upper)) is None:
                 continue
             below, above = self._neighbours(relaxed)
             rounded = np.where(relaxed - below <= above - relaxed, below, above)
@@ -81,30 +127,20 @@ class LinearRegion:
                 boxes += [up, down] if (rounded == below)[split].all() else [down, up]
         return None
 
-    def sample(self, rng: np.random.Generator, n: int) -> Array | None:
-        """Draw about evenly, as if all variables were real; None if there is no point."""
-        if not len(landmarks := self._landmarks):
-            return None
-        return self._walk(landmarks[rng.integers(-len(landmarks) // 2, 0, n)], landmarks, rng)
-
     @cached_property
     def _landmarks(self) -> Array:
         """Return points on all sides of the region, and then as many within it."""
         middle = np.where(self._is_open, 0.0, self.lower / 2 + self.upper / 2)
-        centre = self._project(middle, self.lower, self.upper, exactly=False)
+        centre = self._project(middle, self.lower, self.upper)
         if centre is None:
             return np.empty((0, len(middle)))
         inward = -self.rows[~self.equal] * self.scale
         ways = np.vstack([np.eye(len(centre)), -np.eye(len(centre)), inward])
         far = centre + 3 * self.scale * ways / np.abs(ways).max(axis=1, keepdims=True)
-        found = (self._project(point, self.lower, self.upper, exactly=False) for point in far)
+        found = (self._project(point, self.lower, self.upper) for point in far)
         sides = np.array([centre, *(point for point in found if point is not None)])
         within = np.tile(sides.mean(axis=0), (len(sides), 1))
         return np.vstack([sides, self._walk(within, sides, np.random.default_rng(0))])
-
-    @cached_property
-    def _is_open(self) -> NDArray[np.bool_]:
-        return self.upper - self.lower > 2 * self.scale
 
     def _walk(self, x: Array, landmarks: Array, rng: np.random.Generator) -> Array:
         """Hit and run (Smith, 1984): jump again and again to a random point of a random chord.
@@ -138,10 +174,6 @@ class LinearRegion:
             room -= lengths * rates
         return x.clip(self.lower, self.upper)
 
-    def _with_integers_of(self, x: Array) -> Array | None:
-        held = self._discrete
-        return self._project(x, np.where(held, x, self.lower), np.where(held, x, self.upper))
-
     def _neighbours(self, x: Array) -> tuple[Array, Array]:
         below, above = x.copy(), x.copy()
         for i, grid in self.grids.items():
@@ -149,48 +181,47 @@ class LinearRegion:
             above[i] = grid[min(bisect_left(grid, x[i]), len(grid) - 1)]
         return below, above
 
-    def _rounding(self, x: Array) -> Array:
-        """Bound the error of each row's sum. Two terms, or whole numbers, add up in one way."""
-        reads = (self.rows != 0).astype(float).T
-        varies = ((x != 0) @ reads > 2) & (((x != 0) & ~self._discrete) @ reads > 0)
-        return 2 * _EPS * varies * (np.abs(x) @ np.abs(self.rows).T)
+    def _excess(self, x: Array, margin: float) -> Array:
+        """Return how far each row is from lying so many roundings inside."""
+        terms = np.abs(x) @ np.abs(self.rows).T
+        return x @ self.rows.T - self.levels + margin * _EPS * terms * ~self.equal
 
-    def _project(self, x: Array, lower: Array, upper: Array, exactly: bool = True) -> Array | None:
-        """Return the nearest point of the region within another box; None if there is none."""
-        x = np.where(lower < upper, x, lower)
-        if not (free := lower < upper).any():
-            return x if self.holds(x, safely=False) else None
-        unit = self.scale * free
+    def _normals(self, unit: Array) -> tuple[Array, Array]:
         lengths = np.linalg.norm(self.rows * unit, axis=1)
         lengths[lengths == 0] = 1.0
-        normals = self.rows * unit / lengths[:, None]
-        slack, walls = (self.levels - self.rows @ x) / lengths, np.eye(len(x))[free]
+        return self.rows * unit / lengths[:, None], lengths
+
+    def _project(self, x: Array, lower: Array, upper: Array) -> Array | None:
+        """Return the nearest point within another box, but for what the faces give."""
+        free = lower < upper
+        x, unit, walls = np.where(free, x, lower), self.scale * free, np.eye(len(x))[free]
+        normals, lengths = self._normals(unit)
+        slack = -self._excess(x, 0) / lengths
+        room = ((upper - x) / self.scale)[free], ((x - lower) / self.scale)[free]
         step = _shortest_step(
             np.vstack([normals, -normals[self.equal], walls, -walls]),
-            np.concatenate(
-                [
-                    slack,
-                    -slack[self.equal],
-                    *(np.array([upper - x, x - lower]) / self.scale)[:, free],
-                ]
-            )
-            + _GIVE,
+            np.concatenate([slack, -slack[self.equal], *room]) + _GIVE,
         )
         if step is None:
             return None
-        x = (x + step * unit).clip(lower, upper)
-        # Take back what the faces gave: onto the walls, and a little inside the other faces.
-        near = 4 * _GIVE * self.scale
-        x = np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
-        if not exactly:
-            return x
-        tight = self.equal | (self.levels - self.rows @ x < 4 * _GIVE * lengths)
-        for margin, moving in ((4, (lower < x) & (x < upper)),) * 2 + ((4, free), (0, free)) * 2:
-            terms = np.abs(self.rows) @ np.abs(x)
-            wanted = self.levels - margin * _EPS * terms * ~self.equal - self.rows @ x
-            tight |= wanted < 0
-            step = np.linalg.lstsq((normals * moving)[tight], (wanted / lengths)[tight], 1e-12)[0]
-            x = (x + step * unit * moving).clip(lower, upper)
+        x, near = x + step * unit, 4 * _GIVE * self.scale
+        return np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
+
+    def _with_integers_of(self, point: Array) -> Array | None:
+        """Project the real variables, and take back what the faces gave."""
+        real = ~self._discrete
+        lower, upper = np.where(real, self.lower, point), np.where(real, self.upper, point)
+        if not real.any() or (x := self._project(point, lower, upper)) is None:
+            return point if self.holds(point, safely=False) else None
+        normals, lengths = self._normals(self.scale * real)
+        tight = self.equal | (self._excess(x, 0) > -4 * _GIVE * lengths)
+        # At best the walls keep their variables. At worst there is no room for a margin.
+        off_walls, free = (lower < x) & (x < upper), lower < upper
+        for margin, moving in [(4, off_walls)] * 2 + [(4, free), (0, free)] * 2:
+            excess = self._excess(x, margin) / lengths
+            tight |= excess > 0
+            step = np.linalg.lstsq((normals * moving)[tight], excess[tight], 1e-12)[0]
+            x = (x - step * self.scale * moving).clip(lower, upper)
             if self.holds(x, safely=margin > 0):
                 return x
         return None

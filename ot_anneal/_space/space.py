@@ -154,7 +154,7 @@ class Space:
         ends = np.where(self.integer, self._ends, (self.lower, self.upper))
         integer = np.array(self.stated["integrality"]) & self._free
         scale = self.embed(self.scale) * self._free
-        self._inside = Inside(*linear, self.names, *self.embed(ends), scale, integer)
+        self._inside = Inside(linear, self.names, self.embed(ends), scale, integer)
         if self.start is not None:
             self._inside.spare(self.embed(self.start))
             self.start = self.snap(self.start)

@@ -2,7 +2,6 @@
 
 import math
 import re
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
 from functools import cached_property, partial
@@ -55,9 +54,9 @@ class Interval:
         inside = _is_finite(value) and self.bounds[0] <= value <= self.bounds[1]
         return float(value) if inside else None
 
-    def nearest(self, number: float) -> float:
-        """Return the variable whose value is nearest to a number in its range."""
-        return float(number) + 0.0
+    def nearest(self, numbers: Array) -> Array:
+        """Return the variables whose values are nearest to numbers in the range."""
+        return numbers
 
 
 class Quantiles(Interval):
@@ -101,7 +100,7 @@ class Quantiles(Interval):
             return None
         low, high = self._at(-1.0), self._at(1.0)
         if low < value < high:
-            x = self.nearest(value)
+            x = float(self.nearest(np.array(value, dtype=float)))
         elif math.isclose(value, low) or math.isclose(value, self._ends[0]):
             x = -1.0
         elif math.isclose(value, high) or math.isclose(value, self._ends[1]):
@@ -112,17 +111,18 @@ class Quantiles(Interval):
             self._kept[x] = float(value)
         return float(x)
 
-    def nearest(self, number: float) -> float:
-        x = 0.0
+    def nearest(self, numbers: Array) -> Array:
+        x = np.zeros(np.shape(numbers))
         for halving in range(1, 54):
-            if (value := self._at(x)) == number:
-                break
-            x += (1 if value < number else -1) / 2**halving
+            x += np.sign(numbers - self._quantile(self._share(x))) / 2**halving
         return x
 
     def _at(self, x: float) -> float:
+        return float(self._quantile(self._share(x)))
+
+    def _share(self, x: Any) -> Any:
         below, above = self._tails
-        return float(self._quantile(below + (x + 1) / 2 * (1 - below - above)))
+        return below + (x + 1) / 2 * (1 - below - above)
 
 
 class Listed:
@@ -166,9 +166,10 @@ class Listed:
         alike = [k for k, choice in enumerate(self.choices) if _are_alike(choice, value)]
         return float(alike[0]) if len(alike) == 1 else None
 
-    def nearest(self, number: float) -> float:
-        above = min(bisect_left(self.choices, number), len(self.choices) - 1)
-        return float(min(above, max(above - 1, 0), key=lambda k: abs(self.choices[k] - number)))
+    def nearest(self, numbers: Array) -> Array:
+        if isinstance(self.choices, range):
+            return np.rint((numbers - self.choices.start) / self.choices.step)
+        return np.rint(np.interp(numbers, self._array.astype(float), range(len(self.choices))))
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
