@@ -26,7 +26,7 @@ def value_of(answer: Any) -> float:
 
 def energies_of(answers: list[Any]) -> Array:
     if not isinstance(answers[0], Reading):
-        return ranked(answers)
+        return ranked(np.fromiter(answers, float, len(answers)))
     values = ranked([answer.fun for answer in answers])
     if answers[0].ineq is None:
         return values

@@ -45,12 +45,13 @@ class Gate:
         found: dict[int, Any] = {}
         with np.errstate(**self._user_errors):
             self.evaluator.read("constraints", whole, found.__setitem__, math.inf)
-        refused = {}
+        refused, self.functions.limits_at = {}, {}
         for k, row in enumerate(rows):
             if isinstance(limits := found[k], Failed):
                 refused[row] = limits
             elif self.admits(whole[k], limits.ineq, limits.eq):
                 self._inside = points[row].copy()
+                self.functions.limits_at[whole[k].tobytes()] = limits.ineq, limits.eq
             else:
                 refused[row] = self._blank(kind, limits)
         self.refusals += len(refused) * (kind == "fun")

@@ -74,7 +74,6 @@ class Objective:
         # Entering a new `errstate` for each batch would cost twice as much.
         self._read_as_user = np.errstate(**self.user_errors)(self.evaluator.read)
         self._credit: float = _MOST_CREDIT
-        self.accounts = self
 
     # What a search calls.
 

@@ -75,7 +75,13 @@ class Constraints(Protocol):
 
 
 class Functions:
-    """The `Evaluator` that calls the user's code in this process. Workers each get a copy."""
+    """The `Evaluator` that calls the user's code in this process. Workers each get a copy.
+
+    Attributes
+    ----------
+    limits_at : dict
+        The `ineq` and `eq` of points that are about to be evaluated, if they are known already.
+    """
 
     def __init__(
         self,
@@ -102,6 +108,7 @@ class Functions:
         self.fun, self.jac, self.args = fun, jac, args
         self.vectorized, self.constraints = vectorized, constraints
         self.n_constraints = int(n_constraints)
+        self.limits_at: dict[bytes, tuple[Array, Array]] = {}
 
     @classmethod
     def without_fun(cls, constraints: Constraints | None, n_constraints: int = 0) -> "Functions":
@@ -127,9 +134,10 @@ class Functions:
             return
         bare = kind == "fun" and self.jac is not True and not self.constrained
         fun, args, timed = self.fun, self.args, deadline < math.inf
-        for i, point in enumerate(points):
+        # Each row of the copy is for `fun` to keep or change.
+        for i, point in enumerate(points.copy() if bare else points):
             if bare:
-                value = fun(point.copy(), *args)
+                value = fun(point, *args)
                 sink(i, value if isinstance(value, float) else returns.one_value(value))
             else:
                 sink(i, self._at(kind, point))
@@ -152,7 +160,9 @@ class Functions:
         if kind == "jac":
             return Reading(jac=returns.one_gradient(self.jac(point.copy(), *self.args), len(point)))
         # The constraints go first: they are often cheap, and a fault in them then wastes nothing.
-        limits = NO_LIMITS if self.constraints is None else self.constraints.at(point)
+        limits = NO_LIMITS
+        if self.constraints is not None:
+            limits = self.limits_at.get(point.tobytes()) or self.constraints.at(point)
         if kind == "constraints":
             return Reading(math.nan, None, *limits)
         returned = self.fun(point.copy(), *self.args)
@@ -168,8 +178,10 @@ class Functions:
         n, d = points.shape
         if kind == "jac":
             return [Reading(jac=row) for row in self.gradients_at_columns(points)]
-        stated = self.constraints
-        limits = [NO_LIMITS] * n if stated is None else stated.at_columns(points)
+        limits: Any = [NO_LIMITS] * n
+        if self.constraints is not None:
+            limits = [self.limits_at.get(point.tobytes()) for point in points]
+            limits = limits if all(limits) else self.constraints.at_columns(points)
         if kind == "constraints":
             return [Reading(math.nan, None, *pair) for pair in limits]
         returned = self.fun(returns.as_columns(points), *self.args)
