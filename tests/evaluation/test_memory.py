@@ -78,7 +78,7 @@ def test_models_see_known_points_failures_and_what_is_pending():
         assert np.isnan(answers[2])
 
     settings = {"max_pending": 4, "on_error": "skip"}
-    assert solve(recipe, fun, settings, known=([0, 0, 0], 7)).nfev == 4
+    assert solve(recipe, fun, settings, known=([0, 0, 0], 7)).nfailed == 1
 
 
 def test_a_known_point_is_evaluated_for_its_gradient():
