@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,6 @@ from sklearn.base import BaseEstimator
 from ot_anneal import _checks
 from ot_anneal._core.known import read_known
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._search.named_run import NamedRun
 from ot_anneal._search.run import Run
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.constraints import read_constraints
@@ -313,10 +312,19 @@ class OTAnnealer(TunableMixin, BaseEstimator):
                 f"A session cannot count your workers, so max_pending={self.max_pending!r} has no "
                 "meaning. Give the number of points that you evaluate at a time."
             )
-        space = Space(x0, bounds, integrality, periodic)
-        limits = read_constraints(constraints, space.n_variables)
-        functions = Functions.without_fun(limits, n_constraints)
-        return Session(self._run(functions, space, noisy, journal, known))
+        run = self._run_for(
+            _told,
+            x0,
+            bounds=bounds,
+            constraints=constraints,
+            integrality=integrality,
+            journal=journal,
+            noisy=noisy,
+            known=known,
+            n_constraints=n_constraints,
+            periodic=periodic,
+        )
+        return Session(run)
 
     def _run_for(
         self,
@@ -348,18 +356,10 @@ class OTAnnealer(TunableMixin, BaseEstimator):
             read_constraints(constraints, space.n_variables),
             n_constraints,
         )
-        return self._run(functions, space, noisy, journal, known, callback)
-
-    def _run(
-        self,
-        functions: Functions,
-        space: Space,
-        noisy: Any,
-        journal: Any,
-        known: Any,
-        callback: Callable[..., Any] | None = None,
-    ) -> Run:
         settings, noisy = Settings.of(self, space), _checks.flag("noisy", noisy)
         known = None if known is None else read_known(known, space, functions.n_constraints)
-        kind = Run if space.names is None else NamedRun
-        return kind(functions, space, settings, noisy, journal, callback, known=known)
+        return Run(functions, space, settings, noisy, journal, callback, known=known)
+
+
+def _told(x: Any) -> NoReturn:
+    raise AssertionError("A session is told its values.")

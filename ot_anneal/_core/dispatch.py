@@ -185,6 +185,7 @@ class Dispatcher:
             if keys and not objective.noisy:
                 self._by_point[keys[0]] = flight
             self.budget.pending += kind == "fun"
+            objective.earn(kind == "fun")
             self._stream.send(ticket, kind, objective.space.embed(point))
 
     def _receive(self) -> None:

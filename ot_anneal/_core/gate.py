@@ -22,7 +22,9 @@ class Gate:
     admits : callable
         Takes a point with its pinned variables, and its `ineq` and `eq`.
     find : callable
-        Searches for a point that is admitted, or raises `Stop`.
+        Searches for a point that is admitted, and returns that or the nearest miss.
+    inside : ndarray or None
+        The latest point that was admitted.
     refusals : int
         How many points were kept from `fun`.
     """
@@ -33,7 +35,7 @@ class Gate:
     admits: Callable[[Array, Array, Array], bool]
     find: Callable[[], Array]
     refusals: int = 0
-    _inside: Array | None = None
+    inside: Array | None = None
     _user_errors: Any = field(default_factory=np.geterr)
 
     def refuse(self, kind: Kind, points: Array, answered: Collection[int]) -> dict[int, Any]:
@@ -50,19 +52,15 @@ class Gate:
             if isinstance(limits := found[k], Failed):
                 refused[row] = limits
             elif self.admits(whole[k], limits.ineq, limits.eq):
-                self._inside = points[row].copy()
+                self.inside = points[row].copy()
                 self.functions.limits_at[whole[k].tobytes()] = limits.ineq, limits.eq
             else:
                 refused[row] = self._blank(kind, limits)
         self.refusals += len(refused) * (kind == "fun")
         return refused
 
-    def point_inside(self, best: Array) -> Array:
-        """Return `best` if it is admitted, or else another point that is."""
-        self.refuse("jac", best[None], ())
-        if self._inside is None:
-            self._inside = self.find()
-        return self._inside
+    def lets_through(self, point: Array) -> bool:
+        return not self.refuse("jac", point[None], ())
 
     def _blank(self, kind: Kind, limits: Reading) -> Any:
         gradient = np.full(self.space.n_variables, math.nan)

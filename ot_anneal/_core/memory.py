@@ -86,10 +86,11 @@ class Memory:
         """Yield batches of points that are neither remembered nor pending, while there is hope."""
         space, rng = self.space, self._rng
         # The last points of a lattice take about as many draws to find as it has points.
-        tries = 100 + (len(self.answers) if space.n_points < 2 * len(self.answers) else 0)
+        is_small = space.n_points <= self._capacity and not self.noisy
+        misses = 0
         # Long steps first. Short ones serve where few points may be evaluated at all.
         shares = np.geomspace(0.1, 1e-9, 32)[:, None]
-        for _ in range(tries):
+        while misses < 100 + len(self.answers) * is_small:
             whole = np.minimum(self._radius, space.upper - space.lower)
             reach = np.where(space.integer, whole, shares * space.scale)
             points = space.snap(space.reflect(centre + reach * rng.standard_normal(reach.shape)))
@@ -100,6 +101,8 @@ class Memory:
                 if key not in self.answers and key not in pending
             }
             self._radius = max(0.3, min(1e100, self._radius * (0.8 if rows else 1.25)))
+            # In a small space, even a point that is then refused brings the end nearer.
+            misses = 0 if rows and is_small else misses + 1
             if rows:
                 yield points[list(rows.values())]
 

@@ -1,7 +1,7 @@
 """The problem as every search sees it: points in, energies out, and every evaluation counted."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,7 +24,8 @@ from ot_anneal._space.space import Space
 from ot_anneal.stage import Cloud
 
 # Budgets count evaluations, so a search that got all its answers for nothing would never end.
-# Each evaluation earns it this many repeats, or ten times as many refusals, up to a limit.
+# Each evaluation earns it this many repeats, up to a limit. Behind a gate, each request costs as
+# much as a repeat, and each point that is refused a tenth.
 _REPEATS, _MOST_CREDIT, _REFUSAL = 10, 300, 0.1
 _UNUSUAL = frozenset((Failed, Displaced))
 
@@ -73,7 +74,8 @@ class Objective:
         self.user_errors = np.geterr()
         # Entering a new `errstate` for each batch would cost twice as much.
         self._read_as_user = np.errstate(**self.user_errors)(self.evaluator.read)
-        self._credit: float = _MOST_CREDIT
+        # Behind a gate, it may first take a search of its own to find where `fun` can be called.
+        self._credit: float = _MOST_CREDIT if gate is None else _REPEATS
 
     # What a search calls.
 
@@ -83,6 +85,7 @@ class Objective:
 
     def measure(self, x: Array) -> tuple[Array, list[Any]]:
         """Return the energies at `x`, and all else that the calls told."""
+        self._credit -= self.gate is not None
         if len(x) and self.dispatcher.alone:
             return self.evaluate(self._admissible(x))
         batch = self._serve("fun", x)
@@ -90,6 +93,7 @@ class Objective:
 
     def submit(self, x: Array) -> Batch:
         """Send points off, and return without waiting for values that are slow to arrive."""
+        self._credit -= self.gate is not None
         return self._serve("fun", x, waits=False)
 
     def probe(self, kind: Kind, x: Array) -> list[Any]:
@@ -199,15 +203,23 @@ class Objective:
             self.memory.rule_out({keys[i]: answer for i, answer in refused.items()})
         return answers | refused
 
-    def owed(self, pending: dict[bytes, Any] | None = None) -> Array | None:
+    def earn(self, evaluations: int) -> None:
+        self._credit = min(self._credit + _REPEATS * evaluations, _MOST_CREDIT)
+
+    def owed(self, pending: Collection[bytes] = ()) -> Array | None:
         """Return new points near the best, if the search has had too many answers for nothing."""
-        pending = pending or {}
-        if self._credit >= 0 or not self.memory.has_unseen(len(pending)):
+        gate, centre = self.gate, self.archive.best_x
+        has_room = self.memory.has_unseen(len(pending))
+        if self._credit >= 0 or self.archive.best_answer is None or not has_room:
             return None
         wanted = int(self.budget.in_whole_batches(-self._credit / _REPEATS))
-        centre = self.archive.best_x
-        if self.gate is not None:
-            centre = self.gate.point_inside(centre)
+        if gate is not None and not gate.lets_through(centre):
+            if gate.inside is None:
+                found = gate.find()[None]
+                self.free_answers("fun", found, keys_of(found))
+            if gate.inside is None:
+                raise Stop(Status.FINISHED)
+            centre = gate.inside
         for points in self.memory.unseen_near(centre, pending):
             refused = self.free_answers("fun", points, keys_of(points))
             self._credit += _REFUSAL * len(refused)
@@ -227,7 +239,6 @@ class Objective:
         if paid:
             self.budget.nfev += len(answers)
             self.budget.njev += len(answers) * with_gradient
-            self._credit = min(self._credit + _REPEATS * len(answers), _MOST_CREDIT)
         # A known point lacks the gradient that an evaluation would bring.
         self.memory.store(keys, answers, paid or not (with_gradient and self.has_jac))
         return self.archive.enter(points, answers), answers
@@ -258,6 +269,7 @@ class Objective:
     def _pay(self, points: Array, keys: list[bytes]) -> tuple[Array, list[Any]]:
         wanted = len(points)
         granted = self.budget.grant(wanted)
+        self.earn(granted)
         found: dict[int, Answer] = {}
         try:
             self._read("fun", points if granted == wanted else points[:granted], found)

@@ -110,11 +110,6 @@ class Functions:
         self.n_constraints = int(n_constraints)
         self.limits_at: dict[bytes, tuple[Array, Array]] = {}
 
-    @classmethod
-    def without_fun(cls, constraints: Constraints | None, n_constraints: int = 0) -> "Functions":
-        """Describe a problem whose values another source supplies."""
-        return cls(lambda x: math.nan, None, (), False, constraints, n_constraints)
-
     @property
     def constrained(self) -> bool:
         return self.constraints is not None or self.n_constraints > 0

@@ -21,6 +21,7 @@ from ot_anneal._core.gate import Gate
 from ot_anneal._core.known import Known, answers_for
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.status import Status, Stop
+from ot_anneal._evaluation.failed import point_of
 from ot_anneal._evaluation.functions import Evaluator, Functions, Kind
 from ot_anneal._evaluation.journal import Diverged, Journal
 from ot_anneal._evaluation.journal_file import JournalFile
@@ -34,28 +35,23 @@ from ot_anneal._search.recipe import default_search
 from ot_anneal._search.result import build_result
 from ot_anneal._search.search import Recipe, Search
 from ot_anneal._search.settings import Settings
+from ot_anneal._space.calls import by_name
 from ot_anneal._space.space import Space
 
 _DIVERGED = (
     "The replay of the journal diverged, as it does under another release, processor or settings, "
     "or after damage. Every recorded value was kept, and the search went on from the best of them."
 )
-_UNLIMITED: dict[str, Any] = {
-    **{
-        "max_evals": math.inf,
-        "target": -math.inf,
-        "spend": False,
-        "restarts": True,
-        "polish": True,
-    },
-    **{"width": 1, "asynchronous": False, "verbose": False, "random_state": 0},
-}
+_NEVER_CALLED = (
+    "fun was never called, since no point was found at which the constraints with keep_feasible "
+    "hold."
+)
 _SPENT = (Status.MAX_EVALS, Status.DEFAULT_CAP)
 
 
 @dataclass
 class Run:
-    """A problem and a way to search it.
+    """A problem and a way to search it. Names end here: the search sees only numbers.
 
     Attributes
     ----------
@@ -87,6 +83,7 @@ class Run:
 
     def __post_init__(self) -> None:
         self.space.confine(self.functions.constraints)
+        self.functions = by_name(self.functions, self.space)
         self._rng = seeds.generator(self.settings.random_state)
         self._file: JournalFile | None = None
         self.search: Search | None = None
@@ -102,7 +99,12 @@ class Run:
             timeout=settings.eval_timeout,
             skips=settings.skips_errors,
         ) as evaluator:
-            self.execute(evaluator)
+            try:
+                self.execute(evaluator)
+            except Exception as error:
+                if self.space.names and (x := point_of(error)) is not None:
+                    error.add_note(f"That x stands for {self.space.names.params(np.array(x))}.")
+                raise
         return self.result()
 
     def execute(self, evaluator: Evaluator) -> None:
@@ -142,8 +144,19 @@ class Run:
         if self.search is None or self.search.archive.best_answer is None:
             return None
         result = build_result(self.search, self.status if status is None else status)
+        if (gate := self.search.objective.gate) and gate.inside is None and not result.nfev:
+            result.message += f" {_NEVER_CALLED}" * bool(gate.refusals)
         if self._file is not None and self._file.fresh_starts:
             result.message += f" {_DIVERGED}"
+        return self._with_names(result)
+
+    def _with_names(self, result: OptimizeResult) -> OptimizeResult:
+        if names := self.space.names:
+            result.params = names.params(result.x)
+            if "xl" in result:
+                result.paramsl = [names.params(x) for x in result.xl]
+            for field in result.keys() & {"x", "xl", "population"}:
+                result[field] = names.numbers(result[field])
         return result
 
     def _search(self, journal: Journal | None, warn: bool) -> Status:
@@ -163,7 +176,9 @@ class Run:
         )
         if journal is not None:
             rng = seeds.restored(journal.file.header["generator"], journal.file.fresh_starts)
-        observer = Observer(objective, self.callback, shows_local_search=settings.restarts)
+        given: Any = self.callback
+        callback = None if given is None else lambda result: given(self._with_names(result))
+        observer = Observer(objective, callback, shows_local_search=settings.restarts)
         self.search = search = Search(objective, settings, observer, rng)
         if journal is None:
             _learn(objective, self._new_records(KNOWN, self.known))
@@ -182,7 +197,7 @@ class Run:
 
     def _gate(self) -> Gate | None:
         stated: Any = self.functions.constraints
-        admits = self.admits or (stated.admits if getattr(stated, "keeps", False) else None)
+        admits = self.admits or (stated.admits if stated and stated.keeps else None)
         if admits is None:
             return None
         evaluator = self._evaluator
@@ -192,23 +207,25 @@ class Run:
         return Gate(self.functions, self.space, evaluator, admits, partial(self._find, admits))
 
     def _find(self, admits: Callable[[Array, Array, Array], bool]) -> Array:
-        """Search by the constraints alone for a point at which `fun` may be called."""
-        stated: Any = self.functions.constraints
-        functions = Functions(
-            lambda x: np.zeros(x.shape[1:]), None, (), self.functions.vectorized, stated
-        )
+        """Search by the constraints alone for a point that is admitted; else return the nearest."""
+        whole, found = self.functions, []
 
-        def stop_inside(search: Search) -> None:
-            archive = search.archive
-            if admits(self.space.embed(archive.best_x), *archive.best_answer[2:]):
+        def stop_if_admitted(point: Array, ineq: Array, eq: Array) -> bool:
+            if admits(point, ineq, eq):
+                found.append(self.space.free_part(point))
                 raise Stop(Status.TARGET)
+            return True
 
-        settings = replace(self.settings, **_UNLIMITED)
-        run = Run(functions, self.space, settings, watchers=[stop_inside], admits=lambda *_: True)
-        run.execute(in_this_thread(functions, settings.skips_errors))
-        if run.status != Status.TARGET or run.search is None:
-            raise Stop(Status.FINISHED)
-        return run.search.archive.best_x
+        # The limits on evaluations are those of `fun`, which this search never calls.
+        settings = replace(self.settings, max_evals=math.inf, target=-math.inf, spend=False)
+        settings = replace(settings, restarts=True, width=1, asynchronous=False, verbose=False)
+        run = copy.copy(self)
+        run.functions = Functions(_level, None, (), whole.vectorized, whole.constraints)
+        run.settings, run.recipe, run.admits = settings, default_search, stop_if_admitted
+        run.journal_path = run.callback = run.known = None
+        run.noisy, run.watchers, run._rng = False, (), seeds.generator(0)
+        run.execute(in_this_thread(run.functions, settings.skips_errors))
+        return found[0] if found else cast(Search, run.search).archive.best_x
 
     def _new_records(self, call: str, known: Known | None) -> list[Evaluation]:
         """Return the known evaluations that the journal lacks, with their constraints."""
@@ -229,7 +246,13 @@ class Run:
         }
         if self.functions.n_constraints:
             problem["n_constraints"] = self.functions.n_constraints
-        return JournalFile(log, problem, {"seed": seed, "generator": seeds.state_of(self._rng)})
+        file = JournalFile(log, problem, {"seed": seed, "generator": seeds.state_of(self._rng)})
+        file.params_at = self.space.names.plain if self.space.names else None
+        return file
+
+
+def _level(x: Array) -> Array:
+    return np.zeros(x.shape[1:])
 
 
 def _run_to_end(recipe: Recipe, search: Search, journal: Journal | None) -> Status:

@@ -67,7 +67,9 @@ def test_descents_share_their_batches():
 
 def test_the_frame_makes_the_textbook_bfgs_update():
     rng = np.random.default_rng(0)
-    frame = Preconditioner(Objective(Functions.without_fun(None), Space(None, [(0, 1)] * 4)))
+    frame = Preconditioner(
+        Objective(Functions(np.sum, None, (), False, None), Space(None, [(0, 1)] * 4))
+    )
     frame.directions = rng.normal(size=(4, 4))
     old, (gradient, noise), step = (
         frame.directions.copy(),
