@@ -18,9 +18,8 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
-from ot_anneal import _checks
 from ot_anneal._sampler.memory import StudyMemory
-from ot_anneal._sampler.mover import PARTICLES
+from ot_anneal._surrogate.proposer import PARTICLES
 from ot_anneal.velocity import ExactTransport
 from ot_anneal.velocity._protocol import Velocity, validate_velocity
 
@@ -65,11 +64,15 @@ class OTAnnealSampler(BaseSampler):
         n_startup_trials: int = 8,
         velocity: Velocity | None = None,
     ) -> None:
-        if seed is not None and not isinstance(seed, Integral):
-            raise TypeError(f"seed must be a whole number or None, got {seed!r}.")
-        if seed is not None and seed < 0:
-            raise ValueError(f"seed must be 0 or more, got {seed!r}.")
-        self._seed, self._n_startup = seed, _checks.count("n_startup_trials", n_startup_trials)
+        for name, number in (
+            ("seed", 0 if seed is None else seed),
+            ("n_startup_trials", n_startup_trials),
+        ):
+            if not isinstance(number, Integral):
+                raise TypeError(f"{name} must be a whole number, got {number!r}.")
+            if number < 0:
+                raise ValueError(f"{name} must be 0 or more, got {number!r}.")
+        self._seed, self._n_startup = seed, n_startup_trials
         self._velocity = ExactTransport() if velocity is None else velocity
         validate_velocity(self._velocity, PARTICLES)
         self._lock = threading.Lock()
@@ -77,17 +80,21 @@ class OTAnnealSampler(BaseSampler):
 
     def __getstate__(self) -> dict[str, Any]:
         # Without the cache, a pickle depends on no private class.
-        return {"seed": self._seed, "n_startup_trials": self._n_startup, "velocity": self._velocity}
+        return {name: part for name, part in vars(self).items() if name not in ("_lock", "_memory")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        OTAnnealSampler.__init__(self, **state)
+        if "_seed" in state:
+            vars(self).update(state, _lock=threading.Lock(), _memory=None)
+        else:
+            # Version 0.2 kept the arguments.
+            OTAnnealSampler.__init__(self, **state)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         """Return every parameter that a finished trial has had. Optuna calls this."""
         with self._lock:
-            return self._recall(study).ledger.space
+            return dict(self._recall(study).ledger.space)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -118,8 +125,12 @@ class OTAnnealSampler(BaseSampler):
         # Under HyperbandPruner the public method gives only the trials of one bracket.
         trials = study._get_trials(deepcopy=False)
         # A sampler may go on to another study, even one of the same name.
-        identity = study.study_name, study.direction, [t.datetime_start for t in trials[:1]]
-        if self._memory is None or self._memory[0] != identity:
+        identity = study.study_name, study.direction
+        if not (
+            self._memory
+            and self._memory[0] == identity
+            and self._memory[1].ledger.agrees_with(trials)
+        ):
             sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
             self._memory = identity, StudyMemory(sign, self._n_startup, self._velocity)
         self._memory[1].read(trials)

@@ -56,6 +56,11 @@ class Dispatcher:
     def pending_points(self) -> list[Array]:
         return [flight.point for flight in self._flights.values() if flight.kind == "fun"]
 
+    def wait_for_place(self) -> None:
+        """Return once a point can go out at once, so that its choice uses the latest values."""
+        while self.asynchronous and not self._has_place():
+            self._take_arrivals()
+
     def serve(self, batch: Batch) -> None:
         """Return once the search that asked for `batch` may go on."""
         if (strand := self._strands.get(threading.get_ident())) is not None:

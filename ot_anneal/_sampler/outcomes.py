@@ -1,4 +1,4 @@
-"""One energy for each finished trial, however it ended."""
+"""One value for each finished trial, however it ended."""
 
 import math
 from collections import defaultdict
@@ -6,11 +6,12 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 from optuna.trial import FrozenTrial, TrialState
+from scipy.stats import rankdata
 
 from ot_anneal._checks import Array
 from ot_anneal._core.energy import INFEASIBLE
 
-_LARGEST = INFEASIBLE / 10
+_LARGEST = INFEASIBLE / 1e5
 
 
 class Outcomes:
@@ -23,7 +24,7 @@ class Outcomes:
     def __init__(self, sign: float) -> None:
         self._sign = sign
         self._values: list[float] = []
-        self._violations: list[float] = []
+        self._limits: dict[str, dict[int, float]] = defaultdict(dict)
         # By step: the row and the report of each trial that went on to complete, or was pruned.
         self._passed: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._pruned: dict[int, list[tuple[int, float]]] = defaultdict(list)
@@ -40,20 +41,28 @@ class Outcomes:
             self._pruned[max(reports)].append((row, reports[max(reports)]))
         self._values.append(value)
         # Trials have constraints from Optuna 5 on.
-        self._violations.append(sum(max(c, 0) for c in getattr(trial, "constraints", {}).values()))
+        for name, limit in getattr(trial, "constraints", {}).items():
+            self._limits[name][row] = limit
 
-    def energies(self) -> Array:
-        energies, violations = np.array(self._values), np.array(self._violations)
-        trailing = []
+    def table(self) -> tuple[Array, Array, Array]:
+        """Return the energies, the values (infinite for a failure) and the constraints."""
+        values, trailing = np.array(self._values), []
         for step in sorted(self._pruned, reverse=True):
             rows, reports = _columns(sorted(self._pruned[step], key=lambda pair: pair[1]))
             if step in self._passed:
-                energies[rows] = _forecast(reports, *_columns(self._passed[step]), energies)
-            trailing += rows[energies[rows] == np.inf].tolist()
-        infeasible = (violations > 0).nonzero()[0]
-        trailing += infeasible[violations[infeasible].argsort(kind="stable")].tolist()
-        energies[trailing] = INFEASIBLE * (1 + np.arange(len(trailing)))
-        return energies
+                values[rows] = _forecast(reports, *_columns(self._passed[step]), values)
+            trailing += rows[values[rows] == np.inf].tolist()
+        known = values[values < np.inf] if values.min() < np.inf else np.zeros(1)
+        ranks = np.linspace(0, 1, len(trailing) + 1)[1:]
+        values[trailing] = known.max() + ranks * (known.std() or abs(known[0]) or 1)
+        limits = np.full((len(values), len(self._limits)), np.nan)
+        for k, column in enumerate(self._limits.values()):
+            limits[list(column), k] = list(column.values())
+        violations = np.fmax(limits, 0).sum(axis=1)
+        # A trial that set only some of the constraints meets the others.
+        limits[np.isnan(limits) & ~np.isnan(limits).all(axis=1, keepdims=True)] = 0
+        penalties = INFEASIBLE * rankdata(violations)
+        return np.where(violations > 0, np.maximum(values, penalties), values), values, limits
 
     def _energy(self, value: float | None) -> float:
         if value is None or not self._sign * value < math.inf:

@@ -25,6 +25,13 @@ class Ranges:
         self._low, self._high, self._step, log = np.array(list(map(_grid, distributions)), float).T
         self._log, self._stepped = log > 0, self._step > 0
         self._unit = np.where(self._stepped, self._step, 1.0)
+        # Optuna stores a choice as the first that equals it, as 1 does 1.0, so only that is used.
+        self._firsts = {
+            k: firsts
+            for k, d in enumerate(distributions)
+            if (firsts := [d.to_internal_repr(c) for c in getattr(d, "choices", ())])
+            != [*range(len(firsts))]
+        }
         self._start = self._warp(self._low - self._step / 2)
         self._length = self._warp(self._high + self._step / 2) - self._start
 
@@ -35,13 +42,18 @@ class Ranges:
         """Return the nearest numbers that the ranges allow."""
         numbers = self._start + places * self._length
         numbers[..., self._log] = np.exp(numbers[..., self._log])
+        numbers = np.where(places <= 0, self._low, np.where(places >= 1, self._high, numbers))
         on_grid = self._low + np.rint((numbers - self._low) / self._unit) * self._step
-        return np.where(self._stepped, on_grid, numbers).clip(self._low, self._high)
+        numbers = np.where(self._stepped, on_grid, numbers).clip(self._low, self._high)
+        for k, firsts in self._firsts.items():
+            numbers[..., k] = np.take(firsts, numbers[..., k].astype(int))
+        return numbers
 
-    def excludes(self, numbers: Array) -> NDArray[np.bool_]:
-        """Say which rows have a number outside its range."""
+    def includes(self, numbers: Array) -> NDArray[np.bool_]:
+        """Say which rows have some numbers, and none outside its range."""
         slack = _ROUNDING * self._step
-        return ((numbers < self._low - slack) | (numbers > self._high + slack)).any(axis=-1)
+        outside = (numbers < self._low - slack) | (numbers > self._high + slack)
+        return ~(outside.any(axis=1) | np.isnan(numbers).all(axis=1))
 
     def value(self, k: int, number: float) -> Any:
         """Return a number of parameter `k` as the objective sees it."""
@@ -78,7 +90,7 @@ class RangeHistory:
 
     def add(self, distribution: Any) -> None:
         self._repeated = distribution == self._latest
-        if self._repeated or not same_kind(distribution, self._latest):
+        if self._repeated:
             return
         self._alternates |= repr(distribution) in self._seen
         self._seen.add(repr(distribution))
@@ -89,6 +101,19 @@ class RangeHistory:
     @property
     def expected(self) -> BaseDistribution:
         return self._latest if self._repeated and not self._alternates else self._hull
+
+
+def spread_out(
+    distribution: BaseDistribution, taken: Sequence[Any], strata: int, rng: np.random.Generator
+) -> Any:
+    """Draw from the least used of some equal strata, which builds a Latin hypercube row by row."""
+    ranges = Ranges([distribution])
+    numbers = np.reshape([number_of(distribution, value) for value in taken], (-1, 1))
+    strata = len(getattr(distribution, "choices", ())) or strata
+    draws = ranges.numbers((np.arange(strata)[:, None] + rng.random((strata, 1))) / strata)
+    drawn, used = (np.floor(ranges.places(a) * strata) for a in (draws, numbers))
+    counts = (drawn == used.T).sum(axis=1)
+    return ranges.value(0, draws[rng.choice((counts == counts.min()).nonzero()[0]), 0])
 
 
 def number_of(distribution: BaseDistribution, value: Any) -> float:

@@ -17,7 +17,7 @@ from ot_anneal._search.phases.descend import (
 )
 from ot_anneal._search.phases.explore import Explore
 from ot_anneal._search.phases.hop import Hop
-from ot_anneal._search.phases.model import follow_model
+from ot_anneal._search.phases.model import open_with_model
 from ot_anneal._search.phases.probe import probe
 from ot_anneal._search.phases.race import Measure, Race
 from ot_anneal._search.phases.sweep import Sweep
@@ -61,7 +61,7 @@ class _Restarts:
         has_idle_workers = settings.width > 1 and (settings.polish or settings.asynchronous)
         with filling(search) if has_idle_workers else nullcontext():
             with search.planned():
-                _open_with_model(search)
+                open_with_model(search, partial(_descend_early, search))
             # The first cloud shows how many evaluations a time limit will buy.
             self.gaussian.run(search, stages=0)
             with search.planned():
@@ -155,23 +155,11 @@ class _Restarts:
                 phase(self.search)
 
 
-def _open_with_model(search: Search) -> None:
-    """Let a surrogate pick the points of a small budget, and descend early, which is precise."""
-    settings, budget = search.settings, search.budget
-    small = settings.spend and (settings.n_particles or 8) < budget.left < 500
-    if not (budget.decide("small", small) and search.space.d <= 30 and search.space.boxed.all()):
-        return
-    fading = min(1, (500 - budget.left) / 300)
-    with budget.at_most(max(settings.n_particles or 8, 0.3 * min(budget.left, 200) * fading)):
-        follow_model(search)
-    for share in (0.6, 1.0):
-        if settings.polish:
-            descend_from_guess(search)
-            descend_from_best(search)
-        if (evaluations := share * min(budget.left, 200 - budget.used)) > 0:
-            with budget.at_most(evaluations):
-                follow_model(search)
-    if not settings.polish:
+def _descend_early(search: Search) -> None:
+    if search.settings.polish:
+        descend_from_guess(search)
+        descend_from_best(search)
+    else:
         conclude(search, basins=10)
 
 

@@ -1,68 +1,31 @@
-"""A scikit-learn search space as a unit cube."""
+"""A scikit-learn search space as a `Space`, and the choice of candidates from it."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
-from itertools import product
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from ot_anneal._checks import Array
-from ot_anneal._core.domain import Domain
-from ot_anneal._space.axes import Axis, Choice, axis_of, is_distribution, key_of
+from ot_anneal._space.named import Params
 from ot_anneal._space.space import Space
+from ot_anneal._space.variables import Listed, is_distribution, key_of, variable_of
+from ot_anneal._surrogate.proposer import PARTICLES, Evaluations, Proposer
+from ot_anneal.velocity import ExactTransport
 
-# The fewest values that stand for a distribution which is not continuous.
-_RESOLUTION = 2000
-# Where a variable rests while its dict is not the chosen one.
-_IDLE = 0.5
+# The choice among the dicts. No estimator has a parameter of this name.
+_WHICH = "which dict"
 
 
-class Candidates(Domain):
-    """Each parameter of each dict is a variable, and one more says which dict applies."""
+class Candidates:
+    """The settings that a dict of lists and distributions, or a list of such dicts, allows."""
 
-    def __init__(self, given: Any, n_iter: int, rng: np.random.RandomState) -> None:
-        resolution = max(_RESOLUTION, 4 * n_iter)
+    def __init__(self, given: Any) -> None:
         self._dicts = _read_dicts(given)
-        self._branches = [
-            {name: axis_of(name, grid[name], resolution, rng) for name in sorted(grid)}
-            for grid in self._dicts
-        ]
-        self._selector = Choice(range(len(self._branches)))
-        # A parameter with one value, and the choice among one dict, would only blur distances.
-        self._variables: list[tuple[int, str, Axis]] = [
-            (k, name, axis)
-            for k, branch in enumerate(self._branches)
-            for name, axis in branch.items()
-            if len(axis.places) > 1
-        ]
-        self._selects = len(self._branches) > 1 or not self._variables
-        unordered = [not axis.ordered for *_, axis in self._variables] + [True] * self._selects
-        self.bounds = [(0.0, 1.0)] * len(unordered)
-        super().__init__(Space(None, self.bounds))
-        self.unordered = np.array(unordered)
-
-    def params(self, point: Array) -> dict[str, Any]:
-        chosen = self._selector.value(point[-1])
-        places = {name: point[i] for i, (k, name, _) in enumerate(self._variables) if k == chosen}
-        branch = self._branches[chosen]
-        return {name: axis.value(places.get(name, _IDLE)) for name, axis in branch.items()}
-
-    def snap(self, x: Array) -> Array:
-        snapped, chosen = np.empty_like(x), self._selector.snap(x[:, -1])
-        snapped[:, -1] = chosen
-        for i, (k, _, axis) in enumerate(self._variables):
-            snapped[:, i] = np.where(chosen == self._selector.places[k], axis.snap(x[:, i]), _IDLE)
-        return snapped
-
-    def identity(self, point: Array) -> Hashable:
-        return key_of(self.params(point))
-
-    def every_point(self) -> Iterator[Array]:
-        for chosen, place in enumerate(self._selector.places):
-            options = [axis.places if k == chosen else [_IDLE] for k, _, axis in self._variables]
-            yield from map(np.array, product(*options, *[[place]] * self._selects))
+        self._branches = [{k: variable_of(k, v) for k, v in grid.items()} for grid in self._dicts]
+        self._space = Space(None, {_WHICH: {str(k): b for k, b in enumerate(self._branches)}})
 
     def grid_size(self) -> int | None:
         """Count the candidates as ``GridSearchCV`` does; None if there is a distribution."""
@@ -70,32 +33,64 @@ class Candidates(Domain):
             return None
         return sum(math.prod(map(len, grid.values())) for grid in self._dicts)
 
-    def whole_grid(self, most: int) -> list[dict[str, Any]] | None:
+    def whole_grid(self, most: int) -> list[Params] | None:
         """List the distinct candidates in ``GridSearchCV``'s order, if there are at most `most`."""
-        if self.grid_size() is None:
-            return None
-        distinct: dict[Hashable, dict[str, Any]] = {}
-        for grid in self._dicts:
-            names = sorted(grid)
-            for values in product(*(grid[name] for name in names)):
-                params = dict(zip(names, values, strict=True))
+        distinct: dict[Hashable, Params] = {}
+        for grid, branch in zip(self._dicts, self._branches, strict=True):
+            lists = []
+            for name, variable in branch.items():
+                if not isinstance(variable, Listed) or len(variable.choices) > most:
+                    return None
+                lists.append(variable.choices if is_distribution(grid[name]) else grid[name])
+            for values in product(*lists):
+                params = dict(zip(grid, values, strict=True))
                 distinct.setdefault(key_of(params), params)
                 if len(distinct) > most:
                     return None
         return list(distinct.values())
 
+    def search(
+        self, scores: Callable[[list[Params]], Array], n: int, batch: int, rng: np.random.Generator
+    ) -> None:
+        """Score `n` distinct candidates: a Latin hypercube, and then batches chosen by a model."""
+        space, tried = self._space, set()
+
+        def claim(point: Array) -> bool:
+            """Dicts may overlap, so two points can be one candidate."""
+            before = len(tried)
+            tried.add(key_of(self._params(point)))
+            return len(tried) > before
+
+        first = space.snap(space.sample(rng, min(n, batch * math.ceil(PARTICLES / batch))))
+        x, proposer = np.array(list(filter(claim, first))), Proposer(space, ExactTransport())
+        losses = np.empty(0)
+        while len(new := x[len(losses) :]):
+            found = scores([self._params(point) for point in new])
+            losses = np.append(losses, -np.minimum(found, np.finfo(float).max))
+            seen = Evaluations(x, np.fmin(losses, np.inf), losses, x[:, :0])
+            for number in islice(range(len(x), n), batch):
+                point = proposer.propose(seen, x[len(losses) :], number, rng, claim)
+                if len(tried) > len(x):
+                    x = np.vstack([x, point])
+
     def check_names(self, estimator: Any) -> None:
         """Raise an error if the estimator, with any choice of its parts, lacks a parameter."""
         for branch in self._branches:
-            usual = {name: axis.value(_IDLE) for name, axis in branch.items()}
+            usual = {name: variable.value(variable.rest) for name, variable in branch.items()}
             _try_settings(estimator, usual)
-            for name, axis in branch.items():
-                if isinstance(axis, Choice) and any(n.startswith(f"{name}__") for n in branch):
-                    for part in axis.values:
+            for name, variable in branch.items():
+                if isinstance(variable, Listed) and any(n.startswith(f"{name}__") for n in branch):
+                    for part in variable.choices:
                         _try_settings(estimator, usual | {name: part})
 
+    def _params(self, point: Array) -> Params:
+        assert self._space.names is not None
+        params = self._space.names.params(self._space.embed(point))
+        del params[_WHICH]
+        return params
 
-def _read_dicts(given: Any) -> list[Mapping[str, Any]]:
+
+def _read_dicts(given: Any) -> list[dict[str, Any]]:
     grids = [given] if isinstance(given, Mapping) else given
     if not grids:
         raise ValueError("param_distributions is an empty list. Give a dict, or a list of dicts.")
@@ -105,7 +100,18 @@ def _read_dicts(given: Any) -> list[Mapping[str, Any]]:
                 "param_distributions must be a dict from parameter names to lists or "
                 f"distributions, or a list of such dicts; got {grid!r}."
             )
-    return grids
+    return [{name: _read_values(name, grid[name]) for name in sorted(grid)} for grid in grids]
+
+
+def _read_values(name: str, given: Any) -> Any:
+    listed = isinstance(given, Sequence) and not isinstance(given, str | bytes)
+    if not (listed or getattr(given, "ndim", 0) or is_distribution(given)):
+        raise TypeError(
+            f"The values for {name!r} must be a list, or a distribution with an rvs method; got "
+            f"{given!r}. To fix the parameter, write a list of one value."
+        )
+    # To scikit-learn a tuple holds choices, and not the ends of a range.
+    return list(given) if isinstance(given, tuple) else given
 
 
 def _try_settings(estimator: Any, params: dict[str, Any]) -> None:

@@ -10,14 +10,7 @@ import numpy as np
 from sklearn.model_selection._search import BaseSearchCV
 
 from ot_anneal import _checks
-from ot_anneal._checks import Array
-from ot_anneal._evaluation.functions import Functions
 from ot_anneal._search import seeds
-from ot_anneal._search.phases.screen import Screen
-from ot_anneal._search.run import Run
-from ot_anneal._search.search import Search
-from ot_anneal._search.settings import Settings
-from ot_anneal.annealer import OTAnnealer
 from ot_anneal.model_selection._candidates import Candidates
 from ot_anneal.model_selection._trials import Fit, Trials, task
 
@@ -139,9 +132,7 @@ class OTAnnealSearchCV(BaseSearchCV):
         _checks.count("n_iter", self.n_iter)
         _checks.count("batch_size", self.batch_size)
         rng = seeds.generator(self.random_state)
-        # Users' own distributions expect the older kind of generator.
-        legacy = np.random.RandomState(rng.integers(2**32))
-        candidates = Candidates(spaces[0], self.n_iter, legacy)
+        candidates = Candidates(spaces[0])
         candidates.check_names(self.estimator)
         trials, grid = Trials(self, evaluate_candidates), candidates.whole_grid(self.n_iter)
         if grid is None and self.param_grid is not None and (size := candidates.grid_size()):
@@ -153,29 +144,13 @@ class OTAnnealSearchCV(BaseSearchCV):
             )
         with task(self, callback_ctx, "search") as context:
             if grid is None:
-                self._anneal(candidates, partial(trials.scores, context=context), rng)
+                scores = partial(trials.scores, context=context)
+                candidates.search(scores, self.n_iter, self.batch_size, rng)
             else:
                 trials.scores(grid, context)
         table = super()._format_results(trials.candidates, trials.n_splits, trials.finished_fits())
         trials.results.clear()
         trials.results.update(table)
-
-    def _anneal(
-        self, candidates: Candidates, scores: Callable[..., Array], rng: np.random.Generator
-    ) -> None:
-        def losses(columns: Array) -> Array:
-            batch = [candidates.params(point) for point in columns.T]
-            # To the annealer, -inf would mean that there is nothing more to look for.
-            return -np.minimum(scores(batch), np.finfo(float).max)
-
-        def recipe(search: Search) -> None:
-            # At any budget, since no other search knows about categories.
-            with search.budget.at_most(self.n_iter):
-                Screen(candidates, self.batch_size).run(search)
-
-        settings = Settings.of(OTAnnealer(random_state=rng), candidates.space)
-        functions = Functions(losses, None, (), True, None)
-        Run(functions, candidates.space, settings, recipe=recipe).solve()
 
     def _format_results(
         self, candidate_params: Any, n_splits: int, out: list[Fit], more_results: Any = None

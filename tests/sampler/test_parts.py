@@ -79,7 +79,7 @@ def test_trials_rank_by_how_they_ended(sign):
     outcomes = Outcomes(sign)
     for ended in reversed(best_first):
         outcomes.add(ended)
-    energies = outcomes.energies()[::-1]
+    energies = outcomes.table()[0][::-1]
     assert energies[:3].tolist() == [1, 2, 3]
     assert (np.diff(energies) > 0).all()
     assert energies[-1] == math.inf

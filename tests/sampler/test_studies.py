@@ -57,7 +57,9 @@ def test_a_seed_repeats_a_study_and_another_does_not():
     sampler = OTAnnealSampler(1)
     first, again = (tried(tuned(bowl, 14, sampler, study_name="same")) for _ in range(2))
     assert first == again
-    assert not set(first) & set(tried(tuned(bowl, 14, OTAnnealSampler(2))))
+    # Any two studies may try the same corners.
+    shared = set(first) & set(tried(tuned(bowl, 14, OTAnnealSampler(2))))
+    assert shared <= {(x, rate) for x in (-5, 5) for rate in (1e-6, 1)}
 
 
 def test_the_first_trials_are_a_latin_hypercube():

@@ -3,20 +3,22 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from ot_anneal import problems
+from ot_anneal._search import recipe
 from tests.helpers import Recorder, annealer, assert_same_run, bowl, bumpy
 
 BOX = [(-5, 4)] * 3
 
 
-def test_it_beats_the_ordinary_engine_on_a_small_budget():
-    def typical_gap(**settings):
+def test_it_beats_the_search_without_a_model_on_a_small_budget(monkeypatch):
+    def typical_gap():
         branin = problems.branin()
-        runs = [annealer(max_evals=40, random_state=seed, **settings) for seed in range(5)]
+        runs = [annealer(max_evals=25, random_state=seed) for seed in range(5)]
         lowest = [run.minimize(branin.fun, bounds=branin.bounds).fun for run in runs]
         return np.median(lowest) - branin.minimum
 
-    # A limit on the stages is a choice of method, which leaves no room for the surrogate.
-    assert typical_gap() < typical_gap(n_stages=1000) / 10
+    with_model = typical_gap()
+    monkeypatch.setattr(recipe, "open_with_model", lambda *_: None)
+    assert with_model < typical_gap() / 10
 
 
 @pytest.mark.parametrize("budget", [9, 10, 31, 80])

@@ -1,12 +1,120 @@
 """Anneal with the help of a surrogate, where each evaluation must count."""
 
-from ot_anneal._search.phases.screen import Screen
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ot_anneal._checks import Array
+from ot_anneal._core.energy import value_of
+from ot_anneal._core.memory import keys_of
+from ot_anneal._core.objective import Objective
 from ot_anneal._search.search import Search
+from ot_anneal._space.constraints import EQUALITY_TOLERANCE
+from ot_anneal._surrogate.proposer import PARTICLES, Evaluations, Proposer, digest
+from ot_anneal.stage import Cloud
+
+# A proposal takes some milliseconds, so the model gets at most this many evaluations. That halves
+# at this budget, and at this many real variables, where descents need all that there is.
+_MOST, _HALVING_BUDGET, _HALVING_VARIABLES = 140, 300, 25
+# Before the first descent it gets this many, and these for each real and each other variable.
+_FIRST, _FIRST_PER_REAL, _FIRST_PER_DISCRETE = 16, 4, 12
+
+
+def open_with_model(search: Search, descend: Callable[[], None]) -> None:
+    """Let the model find a basin, `descend` to its bottom, and let the model look for others.
+
+    The model's share falls smoothly to nothing as the budget or the number of variables grows.
+    """
+    settings, space, budget = search.settings, search.space, search.budget
+    discrete = np.count_nonzero(space.integer)
+    # What a gradient costs. Descents are slow to use many workers, and to try many labels.
+    reals = 1 if search.objective.has_jac else space.d - discrete
+    stretch = math.sqrt(settings.width if settings.asynchronous else 1)
+    stretch *= 1 + np.count_nonzero(space.unordered) / space.d
+    worth = budget.left * (space.d - discrete + 1) / (reals + 1)
+    most = _MOST * stretch * _fading(worth / _HALVING_BUDGET / stretch)
+    most *= _fading((space.d - discrete) / _HALVING_VARIABLES / stretch)
+    # A cap that is not meant to be spent, such as a count of generations, says nothing of cost.
+    useful = settings.spend and min(most, budget.left) > (settings.n_particles or PARTICLES)
+    if not (most := budget.decide("model", useful and round(most))):
+        return
+    first = _FIRST + _FIRST_PER_REAL * reals + _FIRST_PER_DISCRETE * discrete
+    first = min(most, round(first * stretch**2))
+    with budget.at_most(first):
+        follow_model(search)
+    if space.start is not None and len(guess := np.atleast_2d(space.start)) == 1:
+        search.archive.guess = Cloud(guess, search.objective.values(guess))
+    descend()
+    if most > first:
+        with budget.at_most(most - first):
+            follow_model(search)
+        descend()
+
+
+def _fading(ratio: float) -> float:
+    return 1 / (1 + min(ratio, 1e9) ** 4)
 
 
 def follow_model(search: Search) -> None:
-    """Propose and evaluate until the budget's scope ends. A later call goes on from there."""
-    kept = vars(search)
-    if "screen" not in kept:
-        kept["screen"] = Screen(width=search.settings.n_particles or 1)
-    kept["screen"].run(search)
+    """Propose and evaluate until the budget's scope ends. The model learns from all phases."""
+    objective, settings, space, rng = search.objective, search.settings, search.space, search.rng
+    proposer = Proposer(space, settings.velocity, settings.schedule, objective.noisy)
+    batch = 1 if settings.asynchronous else settings.n_particles or 1
+    _begin(search)
+    while True:
+        wanted = search.budget.grant(batch)
+        objective.dispatcher.wait_for_place()
+        seen, number = _evaluations(objective), search.budget.used
+        pending = objective.pending_points()
+        if len(seen.x) < PARTICLES / 2:
+            objective.submit(space.sample(rng, wanted))
+            continue
+        for k in range(wanted):
+            is_new = partial(_is_new, objective, set(keys_of(pending)))
+            pending = np.vstack([pending, proposer.propose(seen, pending, number + k, rng, is_new)])
+        objective.submit(pending[-wanted:])
+        search.observer.annealed(proposer.stage, _show_cloud(search))
+
+
+def _begin(search: Search) -> None:
+    """Evaluate the user's starting points, and a Latin hypercube if little is known."""
+    objective, settings, space = search.objective, search.settings, search.space
+    given = np.empty((0, space.d))
+    if not search.restarts and space.start is not None:
+        given = np.atleast_2d(space.start)
+    size = settings.n_particles or max(PARTICLES, settings.width)
+    missing = size - len(given) - len(objective.recent().x) - search.budget.pending
+    first = np.concatenate([given, space.sample(search.rng, max(missing, 0))])
+    search.restarts = max(search.restarts, 1)
+    objective.submit(first)
+
+
+def _show_cloud(search: Search) -> Cloud:
+    x, energies, _ = search.objective.recent()
+    lowest = energies.argsort(kind="stable")[: search.settings.n_particles or PARTICLES]
+    search.archive.cloud = cloud = Cloud(x[lowest], energies[lowest])
+    search.archive.cloud_best = cloud.best()
+    return cloud
+
+
+def _evaluations(objective: Objective) -> Evaluations:
+    x, energies, answers = objective.recent()
+    rows = digest(energies)
+    answers = [answers[i] for i in rows]
+    values, limits = np.array([value_of(a) for a in answers]), np.empty((len(rows), 0))
+    if objective.constrained and answers:
+        ineq, eq = np.array([a.ineq for a in answers]), np.array([a.eq for a in answers])
+        limits = np.hstack([ineq, eq - EQUALITY_TOLERANCE, -eq - EQUALITY_TOLERANCE])
+        # The constraints of a failure were never measured.
+        limits[np.isnan(values) & (limits <= 0).all(axis=1)] = np.nan
+    return Evaluations(x[rows], energies[rows], values, limits)
+
+
+def _is_new(objective: Objective, pending: set[bytes], point: Array) -> bool:
+    """Say whether an evaluation of the point would be made, and would tell anything."""
+    (key,) = keys_of(point[None])
+    if key in pending or key in objective.memory.answers:
+        return False
+    return objective.gate is None or not objective.gate.refuse("jac", point[None], ())

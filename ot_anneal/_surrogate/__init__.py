@@ -1,0 +1,1 @@
+"""The Gaussian process, the regions that it models, and its choice of points."""
