@@ -70,7 +70,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         in another process, even with ``workers=1``.
     on_error : {"raise", "skip"}, default="raise"
         With "skip", an exception in `fun` or the death of its worker counts as NaN, and the run
-        goes on. If the first 20 evaluations all fail, the first error is still raised.
+        goes on. If the first 20 evaluations all fail there is a warning. The first error is raised
+        if 1,000 do, or if the run ends without a value.
     verbose : int, default=0
         1 shows a progress bar.
     random_state : None, int, numpy.random.Generator or numpy.random.RandomState
@@ -158,7 +159,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         ----------
         fun : callable
             ``fun(x, *args)`` returns a number for `x` of shape (d,), which it may keep or change.
-            NaN and +inf count as worse than any number.
+            NaN and +inf count as worse than any number. Unless `noisy`, it is not called again at
+            a point that it was recently given.
         x0 : array_like, optional
             Shape (d,): a first guess, which is evaluated first. Shape (n, d): the starting
             particles. Where there are no bounds, its size sets the scale of the search.
@@ -167,15 +169,17 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         bounds : sequence of (low, high), scipy.optimize.Bounds or dict, optional
             A side may be None or infinite, and ``low == high`` pins a variable. One of `x0` and
             `bounds` is needed. A dict maps names to ``(low, high)`` tuples, lists of choices or
-            distributions of `scipy.stats`. Every point is then a dict: that which `fun`, `jac` and
-            the constraints get, `x0`, and those of `known`. So is the gradient.
+            distributions of `scipy.stats`; or to a dict of options, each with a dict of parameters
+            of its own. Every point is then a dict of the parameters in play: that which `fun`,
+            `jac` and the constraints get, `x0`, and those of `known`. So is the gradient.
         jac : callable or True, optional
             ``jac(x, *args)`` returns the gradient; True means that `fun` returns
             ``(value, gradient)``. Without it, differences are used and counted in ``nfev``.
         constraints : constraint or sequence of them, optional
             SciPy's `LinearConstraint`, `NonlinearConstraint` and `Bounds`, or its dicts. A point is
             feasible if inequalities hold exactly, and equalities within 1e-7. `fun` is also called
-            at infeasible points, where it may return NaN.
+            at infeasible points, where it may return NaN, unless the constraint has
+            ``keep_feasible=True``. Linear equalities with that flag hold to 1e-9 of their terms.
         integrality : array_like of bool, optional
             True for each variable that takes whole numbers only.
         periodic : array_like of bool, or list of str, optional
@@ -196,7 +200,12 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         known : (points, values), optional
             Evaluations that you have already, of shapes (n, d) and (n,), within the bounds. They
             steer the search and may be the answer, but count neither in ``nfev`` nor towards
-            `max_evals`. Constraints are evaluated at them.
+            `max_evals`. With `n_constraints`, give those as a third part, of shape (n, m). Other
+            constraints are evaluated at them.
+        n_constraints : int, default=0
+            How many constraints come with the value. `fun` then returns ``(value, g)``, or with
+            ``jac=True`` ``(value, gradient, g)``, and a point is feasible if no entry of ``g`` is
+            above 0. ``g`` has shape (m,), or (m, S) if `vectorized`. They add to `constraints`.
 
         Returns
         -------
@@ -286,6 +295,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         journal : str or path, optional
             With one, the process may end at any time: the same call again returns a session that
             awaits the same points.
+        n_constraints : int, default=0
+            How many constraints are measured with each value. `tell` takes them as `constraints`.
 
         Returns
         -------

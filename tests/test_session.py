@@ -131,6 +131,23 @@ def test_actual_points_are_the_evaluations(tmp_path, max_pending):
     assert (other.x.tolist(), other.fun) == (session.result.x.tolist(), session.result.fun)
 
 
+def test_steps_that_an_instrument_rounds_away_are_not_asked():
+    def recipe(search):
+        x = search.space.sample(search.rng, 8)
+        energies = search.objective.values(x)
+        np.testing.assert_array_equal(search.objective.values(x + [1e-8, -1e-3, 0]), energies)
+        search.objective.values(x[:1] + [[0, 0, 1e-8], [1, 0, 0]])
+
+    run = annealer()._run_for(bowl, bounds=[(-50, 40)] * 3)
+    run.recipe = recipe
+    with Session(run) as session:
+        while not session.done:
+            asked = session.ask()
+            actual = np.column_stack([asked[:, :2].round(), asked[:, 2]])
+            session.tell(asked, bowl(actual.T), actual=actual)
+    assert session.result.nfev == 10
+
+
 def test_values_that_are_told_together_are_all_known_before_the_next_point_is_chosen():
     seen = []
 

@@ -47,6 +47,8 @@ class Memory:
         self._keys: list[bytes] = []
         self._evaluated: list[Any] = []
         self._capacity = _MOST_POINTS
+        self._errors: list[Array] = []
+        self._resolution: Array | None = None
         self._weighed: set[type] = set()
         self._rng, self._radius = np.random.default_rng(0), 1.0
 
@@ -56,7 +58,8 @@ class Memory:
     def are_new(self, keys: list[bytes]) -> bool:
         """Say whether each of these points needs an evaluation of its own."""
         distinct = len(keys) == 1 or len(set(keys)) == len(keys)
-        return self.noisy or (distinct and self.answers.keys().isdisjoint(keys))
+        exact = self._resolution is None
+        return self.noisy or (distinct and exact and self.answers.keys().isdisjoint(keys))
 
     def store(self, keys: list[bytes], answers: list[Any], reusable: bool = True) -> None:
         self._keys += keys
@@ -68,10 +71,25 @@ class Memory:
         if len(self._keys) > self._capacity or len(self.answers) > self._capacity:
             self._forget()
 
-    def stand_in(self, key: bytes, answer: Any) -> None:
-        """Give this answer for a point that was not evaluated itself."""
+    def recall(self, points: Array, keys: list[bytes]) -> dict[int, Any]:
+        """Return, by row, the answers for points that the user cannot tell from remembered ones."""
+        found = {i: self.answers[key] for i, key in enumerate(keys) if key in self.answers}
+        if keys and self._resolution is not None:
+            seen, answers = self._points(self.answers), list(self.answers.values())
+            for i in set(range(len(keys))) - found.keys():
+                same = (np.abs(self.space.offsets(points[i], seen)) <= self._resolution).all(axis=1)
+                if same.any():
+                    found[i] = answers[same.argmax()]
+        return found
+
+    def stand_in(self, key: bytes, error: Array, answer: Any) -> None:
+        """Give this answer for a point that was asked, and evaluated with this error."""
         if not self.noisy:
             self.answers[key] = answer
+            self._errors.append(np.abs(error))
+            # If most evaluations are off, finer steps would only repeat an experiment.
+            if len(self._errors) > max(3, len(self._keys) / 2):
+                self._resolution = np.median(self._errors, axis=0)
 
     def rule_out(self, refusals: dict[bytes, Any]) -> None:
         """Count refused points as seen, where the space is small enough to be gone through."""
@@ -79,8 +97,7 @@ class Memory:
             self.answers |= refusals
 
     def recent(self) -> tuple[Array, list[Any]]:
-        points = np.frombuffer(bytearray().join(self._keys))
-        return points.reshape(len(self._keys), self.space.d), self._evaluated.copy()
+        return self._points(self._keys), self._evaluated.copy()
 
     def unseen_near(self, centre: Array, pending: Collection[bytes]) -> Iterator[Array]:
         """Yield batches of points that are neither remembered nor pending, while there is hope."""
@@ -105,6 +122,9 @@ class Memory:
             misses = 0 if rows and is_small else misses + 1
             if rows:
                 yield points[list(rows.values())]
+
+    def _points(self, keys: Collection[bytes]) -> Array:
+        return np.frombuffer(bytearray().join(keys)).reshape(len(keys), self.space.d)
 
     def _weigh(self, answer: Any) -> None:
         """Allow for what an answer carries, such as a gradient or the residuals of a fit."""

@@ -190,8 +190,7 @@ class Objective:
 
     def free_answers(self, kind: Kind, points: Array, keys: list[bytes]) -> dict[int, Any]:
         """Return, by row, the answers that take no call: from memory, or from the gate."""
-        remembered = self.memory.answers
-        answers = {i: remembered[key] for i, key in enumerate(keys) if key in remembered}
+        answers = self.memory.recall(points, keys)
         self._credit -= len(answers)
         refused = {} if self.gate is None else self.gate.refuse(kind, points, answers)
         if refused and kind == "fun":
@@ -299,8 +298,9 @@ class Objective:
         points, answers = points.copy(), answers.copy()
         for i, told in enumerate(answers):
             if isinstance(told, Displaced):
-                points[i], answers[i] = self.space.free_part(told.x), told.answer
-                self.memory.stand_in(keys[i], told.answer)
+                actual = self.space.free_part(told.x)
+                self.memory.stand_in(keys[i], self.space.offsets(points[i], actual), told.answer)
+                points[i], answers[i] = actual, told.answer
         return points, answers
 
     def _serve(self, kind: Kind, x: Array, waits: bool = True) -> Batch:

@@ -86,11 +86,11 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read_header(line: bytes) -> tuple[Any, dict[str, Any]] | None:
+def read_header(line: bytes) -> tuple[int, dict[str, Any]] | None:
     """Return the format version and the description of the run; None if it is no header."""
     try:
         fields = json.loads(line)
-        return fields[SIGNATURE], strict(dict(fields.get("run", {})))
+        return int(fields[SIGNATURE]), strict(dict(fields.get("run", {})))
     except (KeyError, *_MALFORMED):
         return None
 
