@@ -158,7 +158,7 @@ def test_the_wrong_objects_are_named(view, searched):
         ({"bounds": [(0, None)] * 2}, "finite"),
         ({"bounds": None}, "region to show"),
         ({"particles": [[1, 2, 3]]}, r"particles must have shape \(n, 2\)"),
-        ({"fun": lambda x: (1.0, x)}, "no gradient"),
+        ({"fun": lambda x: x}, "one number for each point"),
         ({"fun": np.sum, "vectorized": True}, "each column"),
         ({"fun": lambda x: np.nan, "velocity": NoControl()}, "no finite value"),
         ({"betas": 2.0}, "betas must be a pair"),

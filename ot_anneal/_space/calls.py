@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
+from scipy.sparse import issparse
 
 from ot_anneal._checks import Array, real_array
 from ot_anneal._evaluation.functions import Functions
@@ -53,6 +54,19 @@ class _WithGradient(ByName):
         return returned[0], _chained(returned[1], x, self.names), *returned[2:]
 
 
+class _Jacobian(ByName):
+    """For a constraint's derivatives: a dict by name, or a column for each parameter."""
+
+    def _read(self, returned: Any, x: Array) -> Array:
+        if isinstance(returned, Mapping):
+            rows = max(map(np.size, returned.values()), default=1)
+            return _chained(returned, np.tile(x[:, None], rows), self.names).T
+        pairs = zip(self.names.variables, x[:, None], strict=True)
+        slopes = np.concatenate([variable.slope(place) for variable, place in pairs])
+        matrix = returned.toarray() if issparse(returned) else returned
+        return matrix * slopes if np.shape(matrix)[-1:] == x.shape else matrix
+
+
 def by_name(functions: Functions, space: Space) -> Functions:
     """Return functions of the search's variables, given the user's, which may take dicts."""
     if (names := space.names) is None:
@@ -69,8 +83,7 @@ def by_name(functions: Functions, space: Space) -> Functions:
 
 def _limit_by_name(given: Limit, names: Names) -> Limit:
     limit = copy.copy(given)
-    # A Jacobian is by the parameters, not by the variables that stand for them.
-    limit.jac = None
+    limit.jac = None if given.jac is None else _Jacobian(given.jac, names)
     if limit.matrix is None:
         limit.fun = ByName(limit.fun, names)
         return limit
@@ -85,17 +98,11 @@ def _limit_by_name(given: Limit, names: Names) -> Limit:
     # The columns of a matrix are the parameters, in the order of their dict.
     limit.numbers = partial(names.numbers, out_of_play=0.0)
     limit.fun = partial(_of_numbers, given.fun, limit.numbers)
-    limit.jac = partial(_slopes, limit.matrix, names)
     return limit
 
 
 def _of_numbers(product: Callable[..., Any], numbers: Callable[..., Any], x: Array) -> Any:
     return product(numbers(x))
-
-
-def _slopes(matrix: Array, names: Names, x: Array) -> Array:
-    pairs = zip(names.variables, x[:, None], strict=True)
-    return matrix * np.concatenate([variable.slope(place) for variable, place in pairs])
 
 
 def _joined(parts: list[Any], order: Any) -> Any:

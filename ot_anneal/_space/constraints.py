@@ -241,5 +241,5 @@ def _read_one(name: str, constraint: Any, d: int) -> Limit:
     return limit
 
 
-def _constant(matrix: Array, x: Array) -> Array:
+def _constant(matrix: Array, x: Any) -> Array:
     return matrix

@@ -32,7 +32,7 @@ def landscape(
     Parameters
     ----------
     fun : callable
-        The objective.
+        The objective. A gradient or constraints that come with its value are ignored.
     bounds : sequence of (low, high), scipy.optimize.Bounds or dict
         The region to show: one or two finite pairs. Or named parameters, as in
         `OTAnnealer.minimize`, of which all but one or two have a single value.
@@ -111,10 +111,11 @@ def evaluate(fun: Callable[..., Any], points: Array, args: Any, vectorized: bool
 
 
 def _read_values(returned: Any, count: int) -> Array:
-    values = _checks.real_array(returned)
+    has_parts = isinstance(returned, tuple) and returned and np.size(returned[0]) == count
+    values = _checks.real_array(returned[0] if has_parts else returned)
     if values is None or values.size != count:
         raise ValueError(
-            f"fun must return one number for each point and no gradient, but for {count} it "
+            f"fun must return one number for each point, but for {count} it "
             f"returned {returned!r:.80}. With vectorized=True each column of x is a point."
         )
     return values.ravel()

@@ -31,7 +31,7 @@ def minima(
     variables : int or str, or a pair of them, optional
         Indices, or the names of parameters. With one, the values are plotted against that variable.
         With two, the minima are plotted in that plane and coloured by value. By default the first
-        two, if there are two.
+        two, if there are two. A minimum at which one of them is out of play is left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw; it may hold a `landscape`.
 
@@ -49,13 +49,17 @@ def minima(
     2
     """
     points, values = np.asarray(read_field(result, "xl")), np.asarray(read_field(result, "funl"))
-    names = list(result.get("params", ()))
-    shown = _read_variables(variables, len(result.x), names)
+    names = _names(result)
+    shown = _read_variables(variables, result.x, names)
     titles = [names[i] if names else f"x[{i}]" for i in shown]
+    if names:
+        # By name, since options that share one have a column each.
+        points = np.column_stack([_column(points, names, name) for name in names])
+    has_all = np.flatnonzero(~np.isnan(points[:, shown]).any(axis=1))
     ax = read_axes(ax)
     is_blank = not ax.has_data()
     # The best are drawn last, so that they lie on top.
-    points, values = points[::-1], values[::-1]
+    points, values = points[has_all[::-1]], values[has_all[::-1]]
     across = points[:, shown[0]]
     if len(shown) == 1:
         up, label = values, "value"
@@ -64,12 +68,27 @@ def minima(
         up, label = points[:, shown[1]], titles[1]
         dots = ax.scatter(across, up, c=values, cmap="autumn", edgecolors="black", zorder=3)
         ax.figure.colorbar(dots, ax=ax, label="value")
-    ax.scatter(across[-1:], up[-1:], 220, "red", marker="*", edgecolors="black", zorder=4)
+    if 0 in has_all:
+        ax.scatter(across[-1:], up[-1:], 220, "red", marker="*", edgecolors="black", zorder=4)
     ax.set(xlabel=titles[0], ylabel=label)
     for letter, i in zip("xy", shown if names else (), strict=False):
-        choices = [params[names[i]] for params in result.paramsl]
+        choices = [result.paramsl[k][names[i]] for k in has_all]
         _mark(ax, letter, points[::-1, i], choices, is_blank)
     return ax
+
+
+def _names(result: OptimizeResult) -> list[str]:
+    """Name the columns. Those that are not NaN in a row are its parameters, in their order."""
+    if "params" not in result:
+        return []
+    names = np.array([f"x[{i}]" for i in range(len(result.x))], dtype=object)
+    for x, params in zip([result.x, *result.xl], [result.params, *result.paramsl], strict=True):
+        names[~np.isnan(x)] = list(params)
+    return names.tolist()
+
+
+def _column(points: Array, names: list[str], name: str) -> Array:
+    return np.fmax.reduce(points[:, [other == name for other in names]], axis=1)
 
 
 def _mark(ax: Axes, letter: str, places: Array, choices: list[Any], is_blank: bool) -> None:
@@ -84,8 +103,9 @@ def _mark(ax: Axes, letter: str, places: Array, choices: list[Any], is_blank: bo
         ax.set(**{f"{letter}scale": "log"})
 
 
-def _read_variables(variables: Any, d: int, names: list[str]) -> list[int]:
-    given = range(min(d, 2)) if variables is None else np.ravel(np.array(variables, dtype=object))
+def _read_variables(variables: Any, best: Array, names: list[str]) -> list[int]:
+    d, in_play = len(best), np.flatnonzero(~np.isnan(best))
+    given = in_play[:2] if variables is None else np.ravel(np.array(variables, dtype=object))
     shown = [names.index(i) if i in names else i for i in given]
     if len(shown) not in (1, 2) or not all(
         isinstance(i, int | np.integer) and -d <= i < d for i in shown

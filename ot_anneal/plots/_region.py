@@ -79,6 +79,7 @@ class NamedRegion(Region):
             if not np.isfinite(variable.bounds).all():
                 raise ValueError(f"The range of {name!r} is open. Give the region to show.")
         self._variables = list(free.values())
+        self._keys = {names.names[names.titles.index(title)] for title in free}
         super().__init__([variable.bounds for variable in self._variables])
         self.names, self.discrete = list(free), space.integer.tolist()
 
@@ -95,9 +96,10 @@ class NamedRegion(Region):
                 )
         if not (isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)):
             rows = read_points(given, space.n_variables, "particles").tolist()
-            given = [dict(zip(self._names.names, row, strict=True)) for row in rows]
+            pairs = (zip(self._names.names, row, strict=True) for row in rows)
+            given = [{name: v for name, v in row if not np.isnan(v)} for row in pairs]
         held = self._names.params(space.embed(self.lower))
-        points = [held | {name: point.get(name) for name in self.names} for point in given]
+        points = [held | {name: point.get(name) for name in self._keys} for point in given]
         return space.free_part(self._names.rows(points, "A particle"))
 
     def shown(self, axis: int, x: Array) -> Array:
