@@ -35,7 +35,7 @@ def loss(p):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_best_option_is_found_with_its_parameters(seed):
     result = annealer(max_evals=700, random_state=seed).minimize(loss, bounds=SVM)
-    assert result.params == pytest.approx({"C": 3, "kernel": "rbf", "gamma": 2}, rel=1e-4)
+    assert result.params == {"C": result.x[0], "kernel": "rbf", "gamma": result.x[2]}
     np.testing.assert_allclose(result.x, [3, 1, 2, np.nan, np.nan, np.nan], rtol=1e-4)
 
 

@@ -152,7 +152,9 @@ def test_a_constraints_jac_agrees_with_differences(by):
         NonlinearConstraint(lambda p: [p["a"] * p["b"], p["a"]], [0, 1], [3, 1], jac),
         LinearConstraint([2, -1], 0),
     ]
-    limits = by_name(Functions.without_fun(read_constraints(given, 2)), space).constraints
+    limits = by_name(
+        Functions(np.sum, None, (), False, read_constraints(given, 2)), space
+    ).constraints
     x = np.array([0.3, 1.2])
     ahead, back = ([np.concatenate(limits.at(x + h)) for h in s * np.eye(2)] for s in (1e-6, -1e-6))
     expected = np.subtract(ahead, back).T / 2e-6
