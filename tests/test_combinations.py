@@ -261,9 +261,8 @@ def check_promises(case, folder):
         if any(math.isfinite(stopped.value(p)) for p in stopped.calls):
             assert_is_the_best_seen(stopped.model.result_, stopped)
     else:
-        ax = Figure().subplots()
         for plot in (plots.convergence, plots.temperature, plots.minima):
-            plot(result, ax=ax)
+            plot(result, ax=Figure().subplots())
 
 
 @settings(max_examples=40)
