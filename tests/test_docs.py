@@ -16,6 +16,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 GALLERY = {
     "planet": {"period": (31.5, 31.9)},
     "truss": {"weight": (5060.8, 5060.9)},
+    "cement": {"emissions": (618, 630), "strength": (42.5, 44)},
     "controller": {"error": (2.46, 2.7), "evaluations": (500, 500)},
     "digits": {"held-out accuracy": (0.975, 1)},
     "pentane": {"minima": (9, 9)},

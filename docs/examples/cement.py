@@ -39,33 +39,22 @@ def open_notebook(journal):
 def draw(days, best):
     corners = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
     grid = np.array([(a, b, 100 - a - b) for a in range(101) for b in range(101 - a)]) / 100
-    figure, axes = plt.subplots(1, 3, figsize=(7.5, 2.9), layout="constrained")
+    strength, levels = laboratory(grid)[1], [0, STRONG_ENOUGH, 99]
+    figure, axes = plt.subplots(1, 3, figsize=(7.5, 3), layout="constrained")
     for ax, day in zip(axes, (1, 3, DAYS), strict=True):
-        strength = laboratory(grid)[1]
-        ax.tricontourf(
-            *(grid @ corners).T, strength, [0, STRONG_ENOUGH, 99], colors=["0.9", "#cfe8cf"]
-        )
+        ax.tricontourf(*(grid @ corners).T, strength, levels, colors=["0.9", "#bfe3bf"])
         ax.plot(*(np.vstack(days[:day]) @ corners).T, ".", color="0.6")
-        ax.plot(*(days[day - 1] @ corners).T, "o", color="C0", clip_on=False)
+        ax.plot(*(days[day - 1] @ corners).T, "o", color="C0", markersize=5, clip_on=False)
         for part, (x, y), align in zip(PARTS, corners, ("center", "left", "right"), strict=True):
             ax.text(x, y + (0.03 if y else -0.08), part, ha=align)
-        ax.set(title=f"the samples of day {day}", aspect="equal", ylim=(-0.1, 1))
+        ax.set(title=f"samples of day {day}", aspect="equal", xlim=(-0.05, 1.05), ylim=(-0.1, 1))
         ax.axis("off")
-    axes[0].annotate(
-        "strong\nenough",
-        (0.45, 0.66),
-        (0, 0.66),
-        color="C2",
-        arrowprops={"arrowstyle": "-", "color": "C2"},
-    )
-    axes[-1].plot(*(best @ corners), "*", color="C3", markersize=13, markeredgecolor="white")
-    axes[-1].annotate(
-        "least CO₂",
-        best @ corners,
-        (0.5, 0.12),
-        color="C3",
-        arrowprops={"arrowstyle": "-", "color": "C3"},
-    )
+    axes[0].text(0.02, 0.62, "strong\nenough", color="C2")
+    axes[0].plot([0.27, 0.44], [0.67, 0.67], color="C2", linewidth=1)
+    axes[0].text(0.5, 0.42, "too weak", color="0.4", ha="center")
+    axes[-1].plot(*(star := best @ corners), "*", color="C3", markersize=14, markeredgecolor="w")
+    axes[-1].text(-0.03, 0.62, "least CO₂", color="C3")
+    axes[-1].plot([0.29, star[0]], [0.63, star[1]], color="C3", linewidth=1)
     figure.savefig("cement.png")
 
 
@@ -78,8 +67,6 @@ with TemporaryDirectory() as folder:
             co2, strength = laboratory(mixes)
             session.tell(asked, co2, constraints=STRONG_ENOUGH - strength, actual=mixes)
 result = session.result
-print(
-    f"emissions: {result.fun:.0f} kg a tonne, with {dict(zip(PARTS, result.x.tolist(), strict=True))}"
-)
+print(f"emissions: {result.fun:.0f} kg a tonne, with the mix {result.x}")
 print(f"strength: {laboratory(result.x)[1]:.1f} MPa")
 draw(days, result.x)

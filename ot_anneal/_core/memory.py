@@ -89,7 +89,7 @@ class Memory:
             self._errors.append(np.abs(error))
             # If most evaluations are off, finer steps would only repeat an experiment.
             if len(self._errors) > max(3, len(self._keys) / 2):
-                self._resolution = np.median(self._errors, axis=0)
+                self._resolution = np.quantile(self._errors, 0.75, axis=0)
 
     def rule_out(self, refusals: dict[bytes, Any]) -> None:
         """Count refused points as seen, where the space is small enough to be gone through."""

@@ -115,6 +115,6 @@ def _evaluations(objective: Objective) -> Evaluations:
 def _is_new(objective: Objective, pending: set[bytes], point: Array) -> bool:
     """Say whether an evaluation of the point would be made, and would tell anything."""
     (key,) = keys_of(point[None])
-    if key in pending or key in objective.memory.answers:
+    if key in pending or objective.memory.recall(point[None], [key]):
         return False
     return objective.gate is None or not objective.gate.refuse("jac", point[None], ())
