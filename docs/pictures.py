@@ -9,44 +9,68 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ot_anneal import OTAnnealer, plots
-from ot_anneal.problems import double_well, rastrigin
+from ot_anneal.problems import double_well
+from ot_anneal.velocity import NoControl
 
 BOUNDS = [(-3, 3), (-3, 3)]
 
 
 def wells(x):
-    """A tilted egg box, whose deepest well is near (1.9, -1.9)."""
-    return 0.12 * ((x[0] - 1.5) ** 2 + (x[1] + 1.5) ** 2) - np.cos(3.2 * x).sum(axis=0) / 2
+    """Three wells, of which the one at (1.5, -1.3) is the deepest."""
+    places, depths = [(1.5, -1.3), (-1.6, -0.9), (0.1, 1.7)], [3, 1.7, 1.9]
+    squares = [(x[0] - a) ** 2 + (x[1] - b) ** 2 for a, b in places]
+    return -sum(depth / (1 + square) for depth, square in zip(depths, squares, strict=True))
 
 
 def method():
-    clouds = [np.random.default_rng(0).uniform(-3, 3, (24, 2))]
-    annealer = OTAnnealer(restarts=False, polish=False, random_state=0)
-    annealer.minimize(
-        wells, clouds[0], bounds=BOUNDS, callback=lambda now: clouds.append(now.population)
-    )
-    figure = Figure(figsize=(8, 2.35), layout="constrained")
-    for ax, k in zip(figure.subplots(1, 4), (0, 2, 5, 11), strict=True):
-        plots.transport(clouds[k], wells, BOUNDS, vectorized=True, ax=ax)
-        ax.set(title=f"stage {k + 1}", xticks=[], yticks=[], xlabel="", ylabel="", aspect="equal")
+    grid = np.stack(np.meshgrid(*[np.linspace(-2.3, 2.3, 4)] * 2), axis=-1).reshape(-1, 2)
+    cloud = grid + np.random.default_rng(1).uniform(-0.35, 0.35, grid.shape)
+    annealer = OTAnnealer(n_stages=8, restarts=False, polish=False, random_state=0)
+    last = annealer.minimize(wells, cloud, bounds=BOUNDS).population
+
+    figure = Figure(figsize=(8, 3.25), layout="constrained")
+    weigh, carry, repeat = figure.subplots(1, 3)
+    plots.transport(cloud, wells, BOUNDS, velocity=NoControl(), vectorized=True, ax=weigh)
+    plots.transport(cloud, wells, BOUNDS, vectorized=True, ax=carry)
+    plots.landscape(wells, BOUNDS, vectorized=True, ax=repeat)
+    repeat.scatter(*last.T, 30, "C1", edgecolors="black", linewidths=0.5)
+    titles = {
+        weigh: "Cooling gives low particles\nmore weight",
+        carry: "Transport carries the cloud\ntowards that weight",
+        repeat: "Eight stages later, it lies\nin the deepest well",
+    }
+    for ax, title in titles.items():
+        ax.collections[0].set_alpha(0.45)
+        ax.set(title=title, xticks=[], yticks=[], xlabel="", ylabel="", aspect="equal")
     return figure
 
 
 def views():
-    problem, bounds = rastrigin(2), [(-2.5, 3.5)] * 2
-    plain = OTAnnealer(max_evals=900, polish=False, random_state=0)
-    cooled = plain.minimize(problem.fun, bounds=bounds)
-    result = OTAnnealer(max_evals=3000, random_state=0).minimize(problem.fun, bounds=bounds)
+    def camel(x):
+        a, b = x
+        return (4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + 4 * (b**2 - 1) * b**2 + a / 3
 
-    figure = Figure(figsize=(7.5, 6), layout="constrained")
+    bounds = [(-2.1, 2.1), (-1.2, 1.2)]
+    plain = OTAnnealer(n_stages=30, restarts=False, polish=False, random_state=0)
+    cooled = plain.minimize(camel, bounds=bounds)
+    result = OTAnnealer(max_evals=5000, random_state=0).minimize(camel, bounds=bounds)
+
+    figure = Figure(figsize=(8, 6.2), layout="constrained")
     top, bottom = (row.subplots(1, 2) for row in figure.subfigures(2))
-    plots.convergence(cooled, minimum=0, ax=top[0]).set_title("convergence")
-    plots.temperature(cooled, ax=top[1]).set_title("temperature")
-    plots.landscape(problem.fun, bounds, ax=bottom[1])
-    plots.minima(result, ax=bottom[1]).set_title("landscape and minima")
+    plots.convergence(cooled, minimum=result.fun, ax=top[0])
+    plots.temperature(cooled, ax=top[1])
     cloud = np.linspace(-2.8, 2.8, 12)
     plots.transport(cloud, double_well().fun, [(-3, 3)], betas=(1, 2), ax=bottom[0])
-    bottom[0].set_title("transport")
+    plots.landscape(camel, bounds, vectorized=True, ax=bottom[1])
+    plots.minima(result, ax=bottom[1])
+    titles = [
+        ("plots.convergence", "how fast the gap closes"),
+        ("plots.temperature", "how the cloud cools"),
+        ("plots.transport", "where a step sends each particle"),
+        ("plots.landscape and plots.minima", "what was found"),
+    ]
+    for ax, (name, point) in zip([*top, *bottom], titles, strict=True):
+        ax.set_title(f"{name}:\n{point}", fontsize=11)
     return figure
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import ot_anneal  # Its parts load on first use, so a new worker starts quickly.
 
 STEP, DELAY = 0.05, 20  # The heater acts 20 steps late, through lags of 1 and 3 seconds.
-BOUNDS = [(0, 8), (0, 3), (0, 6)]
+BOUNDS, GUESS = [(0, 8), (0, 3), (0, 6)], [1, 0.8, 0]
 
 
 def response(gains):
@@ -42,21 +42,29 @@ def tune(journal, callback=None):
     annealer = ot_anneal.OTAnnealer(
         max_evals=500, workers=2, max_pending="auto", eval_timeout=1, on_error="skip"
     )
-    return annealer.minimize(simulate, bounds=BOUNDS, journal=journal, callback=callback)
+    return annealer.minimize(simulate, GUESS, bounds=BOUNDS, journal=journal, callback=callback)
 
 
 def draw(values, stop, gains):
     import matplotlib.pyplot as plt  # Here, so that the workers need not import it.
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")
     failed = np.flatnonzero(np.isnan(values))
-    left.plot(values, ".", markersize=3)
-    left.plot(failed, np.full(len(failed), 14.5), "|", color="C3", label="failed")
-    left.axvline(stop, color="0.3", linestyle="--", label="resumed")
-    left.set(xlabel="evaluation", ylabel="integral of the error", ylim=(0, 15))
-    left.legend(loc="upper right", bbox_to_anchor=(1, 0.92))
-    right.plot(STEP * np.arange(1, 601), response(gains))
-    right.set(xlabel="seconds", ylabel="temperature, with the best gains")
+    left.plot(values, ".", color="0.75", markersize=3)
+    left.plot(np.fmin.accumulate(values), linewidth=2.5, drawstyle="steps-post")
+    left.text(len(values), 1.3, "best so far", color="C0", ha="right")
+    left.plot(failed, np.full(len(failed), 12), "|", color="C3")
+    left.text(len(values), 12.7, f"{len(failed)} failures", color="C3", ha="right")
+    left.axvline(stop, color="0.2", linestyle="--")
+    left.text(stop, 0.4, "stopped, and resumed ", ha="right", fontsize=8)
+    left.set(title="Failures and a stop lose nothing", ylim=(0, 14))
+    left.set(xlabel="evaluation", ylabel="integral of the error")
+    seconds = STEP * np.arange(1, 601)
+    right.axhline(1, color="0.2", linestyle=":", label="set point")
+    right.plot(seconds, response(GUESS), color="0.6", label="first guess")
+    right.plot(seconds, response(gains), linewidth=2.5, label="tuned")
+    right.set(title="The tuned heater settles quickly", xlabel="seconds", ylabel="temperature")
+    right.legend(loc="lower right")
     figure.savefig("controller.png")
 
 

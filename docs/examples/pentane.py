@@ -24,16 +24,20 @@ def energy(twists):
 
 
 bounds = [(0, 360)] * 2
-result = OTAnnealer(max_evals=20_000, random_state=0).minimize(energy, bounds=bounds)
-# Angles wrap around, so a minimum against a wall of the box is none of the molecule.
-inside = (np.abs(result.xl - 180) < 179).all(axis=1)
-result.xl, result.funl = result.xl[inside], result.funl[inside]
+annealer = OTAnnealer(max_evals=20_000, random_state=0)
+result = annealer.minimize(energy, bounds=bounds, periodic=True)
 print(f"minima: {len(result.xl)}")
 for twists, value in zip(result.xl, result.funl, strict=True):
     print(f"{twists[0]:5.0f}° {twists[1]:5.0f}° {value - result.fun:6.0f} K above the lowest")
 
-figure, ax = plt.subplots(figsize=(6, 4.8), layout="constrained")
+figure, ax = plt.subplots(figsize=(5.2, 5.2), layout="constrained")
 plots.landscape(energy, bounds, vectorized=True, ax=ax)
-plots.minima(result, ax=ax)
+ax.scatter(*result.xl.T, 50, "C1", edgecolors="black")
+for twists, excess in zip(result.xl, result.funl - result.fun, strict=True):
+    label = f"+{excess:,.0f} K" if excess else "lowest: the\nstraight chain"
+    box = {"boxstyle": "round", "color": "white", "alpha": 0.9}
+    ax.annotate(label, twists, (0, 10), textcoords="offset points", ha="center", bbox=box)
 ax.set(xlabel="first twist (degrees)", ylabel="second twist (degrees)", aspect="equal")
+ax.set(title=f"{len(result.xl)} stable shapes of pentane, found in one run")
+ax.set(xticks=range(0, 361, 60), yticks=range(0, 361, 60))
 figure.savefig("pentane.png")

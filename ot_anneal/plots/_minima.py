@@ -67,7 +67,7 @@ def minima(
     else:
         up, label = points[:, shown[1]], titles[1]
         dots = ax.scatter(across, up, c=values, cmap="autumn", edgecolors="black", zorder=3)
-        ax.figure.colorbar(dots, ax=ax, label="value")
+        ax.figure.colorbar(dots, ax=ax, label="value at the minimum")
     if 0 in has_all:
         ax.scatter(across[-1:], up[-1:], 220, "red", marker="*", edgecolors="black", zorder=4)
     ax.set(xlabel=titles[0], ylabel=label)
