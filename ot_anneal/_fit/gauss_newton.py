@@ -1,115 +1,122 @@
-"""Descend on a fit's residuals with SciPy's trust-region solver."""
+"""Descend on a fit's nonlinear parameters, by Levenberg and Marquardt's method.
 
-from contextlib import suppress
+SciPy's solver would take several times as long as a cheap model's calls, in each of the hundreds
+of short descents that a search makes.
+"""
+
+import math
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.linalg import lapack
 
 from ot_anneal._checks import Array
-from ot_anneal._fit.fits import Fit
-from ot_anneal._fit.model import Model, Solved, span
+from ot_anneal._fit.fits import Fit, Fits
+from ot_anneal._fit.model import Model, Solved, lengths, span
 
 # A parameter moves by factors down to this share of its first size, and by sums below that.
 _KNEE = 0.1
 # A descent is given up if its gain over a window, so many times over, would not reach its goal.
 _WINDOW, _HOPE = 3, 6
-# One with a goal only scouts. It ends after so many steps, or once a window gains under this share.
-_SCOUTING_STEPS, _SLOW = 20, 0.01
-_TOLERANCE, _MOST_STEPS = 1e-10, 200
-# A bound that is this many e-folds away is none, which lets SciPy take its quicker path.
-_OPEN = 40
+# One with a goal also ends once a window gains under this share.
+_SLOW = 0.01
+_TOLERANCE, _MOST_STEPS = 1e-10, 20
+# A step covers at most this share of the way to a bound, where a parameter often loses its effect.
+_TO_BOUND = 0.9
 
 
-class _Done(Exception):
-    """Leaves SciPy's solver."""
+def descend(model: Model, fits: Fits, x: Array, goal: float = math.inf) -> Fit | None:
+    """Descend from `x` while that goes briskly towards a cost of `goal`, and record the fit.
 
-
-def descend(model: Model, x: Array, goal: float | None = None) -> None:
-    """Descend from `x` while that goes briskly towards a cost of `goal`, and archive the fit.
-
-    With an infinite goal, the descent goes to its end.
+    With an infinite goal, it takes all its steps.
     """
-    goal = model.fits.plausible() if goal is None else goal
-    start = model.solve(x[0])
-    if not start.cost < np.inf:
-        return
-    fit = _GaussNewton(model, start, goal).run()
-    model.fits.add(fit, model.objective.archive.depth())
+    if (start := model.solve(x)).cost == math.inf:
+        return None
+    descent = _GaussNewton(model, start)
+    try:
+        descent.run(goal)
+    finally:
+        at = descent.at
+        fits.add(fit := Fit(at.x, at.cost, at.residuals, descent.effects, descent.converged))
+    return fit
 
 
 class _GaussNewton:
     """Works in the arsinh of each nonlinear parameter, so that a trust region has no units."""
 
-    def __init__(self, model: Model, start: Solved, goal: float) -> None:
-        self.model, self.best, self.goal = model, start, goal
-        self.others = others = ~model.fits.linear
-        x = start.x[others]
-        self.knees = _KNEE * np.where(x != 0, np.abs(x), model.space.scale[others])
-        self.origin = np.arcsinh(x / self.knees)
-        self._first_jacobian, sizes = model.survey(start)
-        self.units = np.minimum(sizes / np.hypot(x, self.knees), 1.0)
-        self.effects = np.zeros(len(others))
-        self.costs: list[float] = []
-        self.converged = False
+    def __init__(self, model: Model, start: Solved) -> None:
+        self.model, self.at, self.others = model, start, ~model.linear
+        x = start.x[self.others]
+        self.knees = _KNEE * np.where(x != 0, np.abs(x), model.scale[self.others])
+        self.ends = np.arcsinh(np.array([model.lower, model.upper])[:, self.others] / self.knees)
+        self.effects, self.converged, self.radius = np.zeros(model.d), False, 1.0
 
-    def run(self) -> Fit:
-        space, self._latest = self.model.space, self.best
-        lower, upper = (
-            (np.arcsinh(bound[self.others] / self.knees) - self.origin) / self.units
-            for bound in (space.lower, space.upper)
-        )
-        # SciPy's first radius is the start's distance from 0, or 1 if that is none.
-        start = np.zeros(len(lower))
-        margin = 1e-8 * np.minimum(upper - lower, 1.0)
-        lower = np.where(lower < -_OPEN, -np.inf, np.minimum(lower, -margin))
-        upper = np.where(upper > _OPEN, np.inf, np.maximum(upper, margin))
-        with suppress(_Done, np.linalg.LinAlgError, ValueError):
-            if not len(start):
-                self._jacobian(start)
-            self.converged = least_squares(
-                self._residuals,
-                start,
-                self._jacobian,
-                (lower, upper),
-                ftol=_TOLERANCE,
-                xtol=_TOLERANCE,
-                gtol=None,
-                max_nfev=_MOST_STEPS,
-            ).success
-        best = self.best
-        return Fit(best.x, best.cost, best.residuals, self.effects, self.converged)
+    def run(self, goal: float) -> None:
+        jacobian, sizes = self.model.survey(self.at)
+        self.units = np.minimum(sizes / np.hypot(self.at.x[self.others], self.knees), 1.0)
+        costs = [self.at.cost]
+        for _ in range(_MOST_STEPS):
+            sizes = self.units * np.hypot(self.at.x[self.others], self.knees)
+            if len(costs) > 1:
+                jacobian = self.model.derivatives(self.at, sizes)
+            if not self._advance(self._reduced(jacobian) * sizes):
+                self.converged = True
+                return
+            costs.append(self.at.cost)
+            if goal < math.inf and len(costs) > _WINDOW:
+                pace = costs[-1] / costs[-1 - _WINDOW]
+                if pace > 1 - _SLOW or costs[-1] * pace**_HOPE > goal:
+                    return
 
-    def _residuals(self, z: Array) -> Array:
-        if np.isnan(z).any():
-            raise _Done
-        if z.any():
-            x = self.best.x.copy()
-            x[self.others] = self.knees * np.sinh(self.origin + self.units * z)
-            self._latest = self.model.solve(self.model.space.clip(x))
-            if self._latest.cost < self.best.cost:
-                self.best = self._latest
-        return self.model.loss.softened(self._latest.residuals)
-
-    def _jacobian(self, z: Array) -> Array:
+    def _reduced(self, jacobian: Array) -> Array:
         """Leave out what the linear parameters can make up for (Kaufman, 1975)."""
-        at, loss, costs = self._latest, self.model.loss, self.costs
-        costs.append(at.cost)
-        if self.goal < np.inf and len(costs) > _WINDOW:
-            pace = costs[-1] / costs[-1 - _WINDOW]
-            slow = pace > 1 - _SLOW or len(costs) > _SCOUTING_STEPS
-            if slow or at.cost * pace**_HOPE > self.goal:
-                raise _Done
-        sizes, columns = self.units * np.hypot(at.x[self.others], self.knees), at.columns
-        jacobian = self.model.derivatives(at, sizes) if z.any() else self._first_jacobian
-        if not loss.is_plain:
-            slopes = np.nan_to_num(loss.slopes(at.residuals))[:, None]
-            jacobian, columns = jacobian * slopes, columns * slopes
-        self.effects[self.others] = np.linalg.norm(jacobian, axis=0)
-        self.effects[~self.others] = np.linalg.norm(columns, axis=0)
+        at, loss = self.at, self.model.loss
+        jacobian, columns = (loss.soften(part, at.residuals) for part in (jacobian, at.columns))
+        self.effects[self.others], self.effects[~self.others] = lengths(jacobian), lengths(columns)
         basis = span(columns[:, at.loose])
-        jacobian = (jacobian - basis.dot(basis.T.dot(jacobian))) * sizes
-        gradient = loss.softened(at.residuals).dot(jacobian)
-        if np.abs(gradient).max(initial=0.0) <= _TOLERANCE * at.cost:
-            self.converged = True
-            raise _Done
-        return jacobian
+        return jacobian - basis.dot(basis.T.dot(jacobian))
+
+    def _advance(self, jacobian: Array) -> bool:
+        """Take one step downhill; return whether more can be gained."""
+        before, model = self.at, self.model
+        residuals = model.loss.softened(before.residuals)
+        gradient, here = residuals.dot(jacobian), np.arcsinh(before.x[self.others] / self.knees)
+        below, above = _TO_BOUND * (self.ends - here) / self.units
+        # As in Coleman and Li (1996), a parameter slows down as it nears the bound it heads for.
+        freedom = np.sqrt(np.minimum(np.where(gradient > 0, -below, above), 1.0))
+        if not np.abs(gradient * freedom**2).max(initial=0.0) > _TOLERANCE * before.cost:
+            return False
+        left, strengths, right, _ = lapack.dgesvd(jacobian * freedom, full_matrices=False)
+        pull = strengths * residuals.dot(left)
+        while self.radius > _TOLERANCE:
+            full = _within_radius(pull, strengths**2, self.radius).dot(right)
+            step = np.minimum(np.maximum(-full * freedom, below), above)
+            change, length = jacobian.dot(step), math.sqrt(full.dot(full))
+            expected = -change.dot(residuals + change / 2)
+            if not expected > 0:
+                self.radius = length / 4 if length < math.inf else 0.0
+                continue
+            x = before.x.copy()
+            x[self.others] = self.knees * np.sinh(here + self.units * step)
+            trial = model.solve(model.clip(x))
+            gain = before.cost - trial.cost
+            if gain < expected / 4:
+                self.radius = length / 4
+            elif gain > 0.75 * expected:
+                self.radius = max(self.radius, 2 * length)
+            if gain > 0:
+                self.at = trial
+            if gain > 0 or expected < _TOLERANCE * before.cost:
+                return max(gain, expected) > _TOLERANCE * before.cost
+        return False
+
+
+def _within_radius(pull: Array, curvatures: Array, radius: float) -> Array:
+    """Return the step of the least damping that is about as short as `radius` (Moré, 1978)."""
+    damping = 1e-28 * curvatures[0]
+    for _ in range(20):
+        step = pull / (curvatures + damping)
+        if not (square := step.dot(step)) > (1.1 * radius) ** 2:
+            break
+        slope = step.dot(step / (curvatures + damping))
+        damping += (math.sqrt(square) / radius - 1) * square / slope
+    return step

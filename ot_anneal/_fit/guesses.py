@@ -1,26 +1,31 @@
 """Guess the parameters of a model, of which not even the orders of magnitude may be known."""
 
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal._fit.abscissa import Abscissa
-from ot_anneal._fit.model import FitSearch
+from ot_anneal._fit.fits import Fits
+from ot_anneal._fit.model import Model
 
-Draw = Callable[[int], Array]
+Kinds = list[tuple[float, Callable[[int], Array]]]
 
 # How many decades a blind guess may lie from the start, and how often.
 _DECADES, _DECADE_SHARES = (1, 2, 4, 8, 13), (0.25, 0.25, 0.25, 0.15, 0.1)
 # Most parameters are positive, or have the sign of their start.
 _OTHER_SIGN = 0.15
 # The weight of guesses like those that have done well, against that of all others.
-_LEARNT = 0.6
+_LEARNT, _REMEMBERED = 0.6, 24
+# While the search stays near the start, a guess is within this factor of the sizes known.
+_NEAR = 10.0
+# Guesses that do not depend on the search's progress are drawn so many at a time.
+_STOCK = 512
+_UNLIKE = 1e9
 
 
-@dataclass
 class Guesses:
     """Draws each parameter from a mixture of the things that it might be.
 
@@ -28,109 +33,123 @@ class Guesses:
     ----------
     start : ndarray, shape (d,)
         The user's guess, or what stands in for one.
-    anchor : ndarray, shape (d,)
-        Of equal fits, the nearest to this is the answer.
-    axes : list of ndarray
-        The values of each independent variable, if they are known.
+    promising : list of deque
+        For each parameter, the latest guesses that explained most.
+    hints : ndarray
+        Frequencies that show in more data than the search is given.
     """
 
-    start: Array
-    anchor: Array
-    axes: list[Array] = field(default_factory=list)
+    def __init__(
+        self, model: Model, fits: Fits, start: Array, axes: list[Abscissa], rng: np.random.Generator
+    ) -> None:
+        self.model, self.fits, self.start, self.axes, self.rng = model, fits, start, axes, rng
+        self.promising: list[deque[float]] = [deque(maxlen=_REMEMBERED) for _ in start]
+        self.hints = np.empty(0)
+        self._stock = [np.empty(0)] * model.d
 
-    def __post_init__(self) -> None:
-        usable = (x for x in self.axes if np.isfinite(x).all() and len(np.unique(x)) > 2)
-        self._abscissae = [Abscissa(x) for x in usable]
-
-    def draw(
-        self, search: FitSearch, n: int, near: Array | None = None, which: Any = True
-    ) -> Array:
+    def draw(self, n: int, near: Array | None = None, which: Any = True) -> Array:
         """Return `n` points, with guesses for `which` nonlinear parameters of the fit `near`."""
+        model = self.model
         x = np.tile(self.start if near is None else near, (n, 1))
-        for j in (~search.fits.linear & which).nonzero()[0].tolist():
-            x[:, j] = self._draw_one(search, j, n, near)
+        for j in (~model.linear & which).nonzero()[0].tolist():
+            lower, upper = model.lower[j], model.upper[j]
+            # What falls outside the bounds is dropped, which leaves the kinds that suit them.
+            pool = self._mixture(self._kinds(j, near), 3 * n)
+            pool = pool[(lower < pool) & (pool < upper)]
+            if not model.reach.widens:
+                sizes = np.abs(pool) / abs(model.best_x[j] or 1.0)
+                pool = pool[(sizes < _NEAR) & (sizes > 1 / _NEAR)]
+            if (missing := n - len(pool)) > 0:
+                reach = model.scale[j] if model.reach.widens else 3 * abs(model.best_x[j])
+                ends = np.clip(model.origin[j] + np.array([-reach, reach]), lower, upper)
+                pool = self.rng.permutation(np.append(pool, self.rng.uniform(*ends, missing)))
+            x[:, j] = pool[:n]
         return x
 
-    def _draw_one(self, search: FitSearch, j: int, n: int, near: Array | None) -> Array:
-        rng, space = search.rng, search.space
-        lower, upper = space.lower[j], space.upper[j]
-        kinds = self._kinds(search, j, near)
+    def _mixture(self, kinds: Kinds, n: int) -> Array:
         shares = np.array([share for share, _ in kinds])
-        # What falls outside the bounds is dropped, which leaves the kinds that suit them.
-        counts = rng.multinomial(3 * n, shares / shares.sum())
-        pool = np.concatenate([draw(k) for k, (_, draw) in zip(counts, kinds, strict=True)])
-        pool = rng.permutation(pool[(lower < pool) & (pool < upper)])[:n]
-        spare = np.clip(0.0, lower, upper) + space.scale[j] * rng.uniform(-1, 1, n - len(pool))
-        return rng.permutation(np.append(pool, _folded(spare, lower, upper)))
+        counts = self.rng.multinomial(n, shares / shares.sum()).tolist()
+        pool = np.concatenate([draw(k) for k, (_, draw) in zip(counts, kinds, strict=True) if k])
+        self.rng.shuffle(pool)
+        return pool
 
-    def _kinds(self, search: FitSearch, j: int, near: Array | None) -> list[tuple[float, Draw]]:
-        rng, space, fits = search.rng, search.space, search.fits
-        lower, upper, start = space.lower[j], space.upper[j], self.start[j]
-        edge = np.clip(0.0, lower, upper)
+    def _pick(self, values: Array, k: int) -> Array:
+        return values[(self.rng.random(k) * len(values)).astype(int)]
+
+    def _kinds(self, j: int, near: Array | None) -> Kinds:
+        """Add what the search has learnt to what is known beforehand."""
+        rng, pick = self.rng, self._pick
+
+        def from_stock(k: int) -> Array:
+            if len(stock := self._stock[j]) < k:
+                stock = self._mixture(self._prior_kinds(j), k + _STOCK)
+            self._stock[j] = stock[k:]
+            return stock[:k]
+
+        def around(k: int) -> Array:
+            values = pick(own_or_alike, k)
+            return values * np.exp(10 ** rng.uniform(-1.5, 0.3, k) * rng.standard_normal(k))
+
+        def among(k: int) -> Array:
+            # The gap between two of them has the right size, as a sum or as a factor.
+            one, two, three = pick(promising, 3 * k).reshape(3, k)
+            lengths, coins = rng.random((2, k))
+            by_factor = one * np.abs(two / three) ** lengths
+            return np.where(coins < 0.5, by_factor, one + lengths * (two - three))
+
+        kinds: Kinds = [((6 if self.model.boxed[j] else 3) + 6 * bool(self.axes), from_stock)]
+        if self.fits.ranked and self.axes:
+            spectra = (axis.frequencies(self.fits.ranked[0].residuals) for axis in self.axes)
+            if len(lines := np.concatenate([self.hints, *map(np.ravel, spectra)])):
+                kinds += [(1.5, lambda k: pick(lines, k))]
+        # Those in its place in like terms, such as the widths of the other peaks.
+        terms = self.model.shapes_like(j)
+        alike = [term[terms[0].index(j)] for term in terms]
+        if near is not None:
+            own_or_alike = near[alike + [j] * len(alike)]
+            kinds += [(2, around)]
+        if len(promising := np.array([value for k in alike for value in self.promising[k]])) > 3:
+            kinds += [(_LEARNT * sum(share for share, _ in kinds), among)]
+        return kinds
+
+    def _prior_kinds(self, j: int) -> Kinds:
+        rng, model, start = self.rng, self.model, self.start[j]
+        lower, upper, edge = model.lower[j], model.upper[j], model.origin[j]
 
         def signs(k: int) -> Array:
             usual = -1.0 if start < 0 or upper <= 0 else 1.0
             return np.where(rng.random(k) < _OTHER_SIGN, -usual, usual)
 
-        def decades(low: float, high: float) -> Draw:
+        def decades(low: float, high: float) -> Callable[[int], Array]:
             return lambda k: signs(k) * low * (high / low) ** rng.random(k)
 
-        def evenly(low: float, high: float) -> Draw:
-            return lambda k: low + (high - low) * (rng.permutation(k) + rng.random(k)) / max(k, 1)
+        def evenly(low: float, high: float) -> Callable[[int], Array]:
+            return lambda k: low + (high - low) * (np.arange(k) + rng.random(k)) / k
 
-        def blindly(size: float) -> Draw:
-            def draw(k: int) -> Array:
-                reach = rng.choice(_DECADES, k, p=_DECADE_SHARES)
-                return edge + signs(k) * size * 10 ** (reach * rng.uniform(-1, 1, k))
+        def places(axis: Abscissa) -> Callable[[int], Array]:
+            return lambda k: self._pick(axis.values, k) + axis.gap * rng.uniform(-0.5, 0.5, k)
 
-            return draw
+        def blindly(k: int) -> Array:
+            reach = rng.choice(_DECADES, k, p=_DECADE_SHARES) * rng.uniform(-1, 1, k)
+            return edge + signs(k) * (abs(start - edge) or 1.0) * 10**reach
 
-        def one_of(values: Array) -> Draw:
-            return lambda k: rng.choice(values, k)
-
-        def around(values: Array) -> Draw:
-            def draw(k: int) -> Array:
-                spread = 10 ** rng.uniform(-1.5, 0.3, k)
-                return rng.choice(values, k) * np.exp(spread * rng.standard_normal(k))
-
-            return draw
-
-        def among(values: Array) -> Draw:
-            def draw(k: int) -> Array:
-                # The gap between two of them has the right size, as a sum or as a factor.
-                one, two, three = rng.choice(values, (3, k))
-                lengths = rng.random(k)
-                by_factor = one * np.abs(two / three) ** lengths
-                return np.where(rng.random(k) < 0.5, by_factor, one + lengths * (two - three))
-
-            return draw
-
-        kinds: list[tuple[float, Draw]] = [(3, blindly(abs(start - edge) or 1.0))]
-        if space.boxed[j]:
+        kinds: Kinds = [(3, blindly)]
+        if model.boxed[j]:
             far = max(abs(lower), abs(upper))
-            kinds = [(1, kinds[0][1]), (3, evenly(lower, upper))]
+            kinds = [(1, blindly), (3, evenly(lower, upper))]
             kinds += [(2, decades(max(abs(edge), 1e-3 * far), far))]
-        for axis in self._abscissae:
-            share = 1 / len(self._abscissae)
+        size = np.abs(model.best_residuals).max()
+        if 0 < size < np.inf and not 1 / _UNLIKE < size / (abs(start) or 1.0) < _UNLIKE:
+            # A height of the start's size would drown these data, or be lost in their rounding.
+            kinds += [(2, decades(size / 30, 3 * size))]
+        for axis in self.axes:
+            share = 1 / len(self.axes)
             kinds += [
                 # A place on the axis, a width or a period, a rate, and a frequency.
-                (2 * share, evenly(axis.low, axis.low + axis.length)),
+                (1 * share, evenly(axis.low, axis.low + axis.length)),
+                (1 * share, places(axis)),
                 (1.5 * share, decades(axis.gap, 2 * axis.length)),
                 (1.5 * share, decades(0.3 / axis.length, 2 / axis.gap)),
                 (1 * share, evenly(0, axis.nyquist)),
             ]
-            if fits.ranked and len(lines := axis.lines(fits.ranked[0].residuals)):
-                values = np.concatenate([lines, lines / (2 * np.pi), 2 * np.pi / lines])
-                kinds += [(1.5 * share, one_of(values))]
-        # Those in its place in like terms, such as the widths of the other peaks.
-        terms = fits.shapes_like(j)
-        alike = [term[terms[0].index(j)] for term in terms]
-        if near is not None:
-            kinds += [(1, around(near[[j]])), (1, around(near[alike]))]
-        if len(promising := np.array([value for k in alike for value in fits.promising[k]])) > 3:
-            kinds += [(_LEARNT * sum(share for share, _ in kinds), among(promising))]
         return kinds
-
-
-def _folded(x: Array, lower: float, upper: float) -> Array:
-    return np.clip(2 * np.clip(x, lower, upper) - x, lower, upper)

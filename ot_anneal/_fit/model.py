@@ -1,27 +1,68 @@
-"""A fit's residuals and their derivatives, with the linear parameters solved for.
+"""A fit's residuals within its limits, with the linear parameters solved for.
 
 Solving for them at each value of the others is variable projection (Golub and Pereyra, 1973).
 """
 
-from typing import NamedTuple
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.linalg import norm
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from ot_anneal._checks import Array
-from ot_anneal._core.objective import Objective
-from ot_anneal._fit.fits import Fits
-from ot_anneal._fit.residuals import Residuals
-from ot_anneal._search.search import Search
+from ot_anneal._core import differences
+from ot_anneal._fit.reach import Reach
+from ot_anneal._fit.residuals import Loss, Residuals, asks_to_end, dense
 
+Mask = NDArray[np.bool_]
+
+# Open sides end here, and bounds this many times the start mean "none".
+_FAR, _AS_GOOD_AS_OPEN = 1e150, 1e12
 # The relative step of a difference. It is long, as models that integrate have noisy last digits.
-_STEP = 1e-6
+_STEP, _STEP_IN_FLOAT32 = 1e-6, 3e-4
 # Directions this much weaker than the strongest are rounding.
 _RANK = 1e-11
 _REWEIGHTINGS = 6
 # A parameter is sharp if its size stands for so many times the signal; its steps shrink at most so.
 _SHARP, _FINEST = 300, 1e-8
+# After so many errors in a row, the best point is tried again, to see if the model still works.
+_SUSPICIOUS = 12
+
+
+class Spent(BaseException):
+    """Leaves a part of the search whose calls or time are used up."""
+
+
+@dataclass
+class Tally:
+    """Counts the calls of one fit, and holds the limits of its present part."""
+
+    fun: int = 0
+    jac: int = 0
+    failures: int = 0
+    first_error: Exception | None = None
+    limit: float = math.inf
+    deadline: float = math.inf
+
+    @contextmanager
+    def at_most(self, calls: float, deadline: float = math.inf) -> Iterator[None]:
+        """Leave the block at the first call that would pass these limits, or the outer ones."""
+        outer = self.limit, self.deadline
+        self.limit, self.deadline = min(self.limit, self.fun + calls), min(self.deadline, deadline)
+        try:
+            with suppress(Spent):
+                yield
+        finally:
+            self.limit, self.deadline = outer
+
+    def check(self, calls: int) -> None:
+        if self.fun + calls > self.limit or time.monotonic() > self.deadline:
+            raise Spent
 
 
 class Solved(NamedTuple):
@@ -34,69 +75,129 @@ class Solved(NamedTuple):
     cost: float
     residuals: Array
     columns: Array
-    loose: NDArray[np.bool_]
+    loose: Mask
 
 
 class Model:
-    """Asks an objective for residuals. Where there are none, they are NaN and the cost is inf."""
+    """Evaluates residuals. Where there are none, they are NaN and the cost is inf.
 
-    def __init__(self, objective: Objective, fits: Fits) -> None:
-        assert isinstance(objective.functions, Residuals)
-        self.objective, self.space, self.fits = objective, objective.space, fits
-        self.loss = objective.functions.loss
+    Attributes
+    ----------
+    boxed, scale : ndarray, shape (d,)
+        Whether a parameter's bounds say where to look, and the length of that range or a guess.
+    linear, steps : ndarray, shape (d,)
+        The parameters in which the residuals are jointly linear, and for each of those a change
+        whose effect is far above rounding.
+    terms : list of ndarray of bool
+        For each term of the model, the nonlinear parameters that shape it and the linear ones that
+        scale it.
+    best_x, best_cost, best_residuals
+        The lowest point so far, of which `on_gain` is told.
+    """
 
-    def residuals(self, x: Array) -> Array:
+    def __init__(
+        self, function: Residuals, loss: Loss, box: Array, starts: list[Array], tally: Tally
+    ) -> None:
+        self.function, self.loss, self.tally, self.d = function, loss, tally, len(box)
+        sizes = np.where(np.array(starts) != 0, np.abs(starts), 1.0)
+        self.lower, self.upper = box.clip(-_FAR, _FAR).T.copy()
+        self.boxed = self.upper - self.lower < _AS_GOOD_AS_OPEN * np.maximum(sizes[0], 1.0)
+        self.scale = np.where(self.boxed, self.upper - self.lower, 2 * sizes[0])
+        self.origin = self.clip(np.zeros(self.d))
+        self.linear, self.steps = np.zeros(self.d, dtype=bool), np.zeros(self.d)
+        self.terms: list[Mask] = [~self.linear]
+        self.best_x, self.best_cost, self.best_residuals = starts[0], math.inf, np.full(1, np.nan)
+        self.on_gain: Callable[[Array, Array, float], None] | None = None
+        self.reach = Reach(sizes, lambda x: self._evaluate(self.clip(x)[None]))
+        self._errors_in_a_row, self._step = 0, _STEP
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def residuals(self, points: Array) -> Array:
         """Return a row for each point."""
-        energies, answers = self.objective.measure(x)
-        known = getattr(self.objective.archive.best_answer, "residuals", [np.nan])
-        rows = np.full((len(x), len(known)), np.nan)
-        for i in (energies < np.inf).nonzero()[0]:
-            rows[i] = answers[i].residuals
+        admitted = self.reach.admits(points, self.best_x)
+        if admitted.all():
+            return self._evaluate(points)
+        found = self._evaluate(points[admitted])
+        rows = np.full((len(points), found.shape[1]), np.nan)
+        rows[admitted] = found
         return rows
 
-    def cost(self, residuals: Array) -> float:
-        cost = self.loss.cost(residuals)
-        return cost if cost < np.inf else np.inf
+    def at(self, x: Array) -> Array:
+        return self.residuals(x[None])[0]
 
-    def costs(self, x: Array) -> Array:
+    def _evaluate(self, points: Array) -> Array:
+        tally, rows = self.tally, np.full((len(points), len(self.best_residuals)), np.nan)
+        tally.check(len(points))
+        for i, row in enumerate(self.function.at_each(points, self.best_x) if len(points) else ()):
+            tally.fun += 1
+            if isinstance(row, Exception):
+                self._note(row)
+                continue
+            self._errors_in_a_row, row = 0, row.ravel()
+            cost = self.loss.cost(row)
+            if self.best_cost == math.inf and cost < math.inf and len(row):
+                rows = np.full((len(points), len(row)), np.nan)
+                self._step = _STEP if row.itemsize > 4 else _STEP_IN_FLOAT32
+            if cost < math.inf and len(row) != rows.shape[1]:
+                # Fewer residuals would look like a better fit.
+                self._note(ValueError(f"{len(row)} residuals came in place of {rows.shape[1]}."))
+            elif cost < math.inf:
+                rows[i] = row
+                if cost < self.best_cost:
+                    self.best_x, self.best_cost, self.best_residuals = points[i].copy(), cost, row
+                    if self.on_gain is not None:
+                        self.on_gain(self.best_x, row, cost)
+            if tally.deadline < math.inf:
+                tally.check(0)
+        if self._errors_in_a_row >= _SUSPICIOUS and self.best_cost < math.inf:
+            tally.check(1)
+            tally.fun, self._errors_in_a_row = tally.fun + 1, 0
+            self.function(self.best_x)
+        return rows
+
+    def _note(self, error: Exception) -> None:
+        if asks_to_end(error):
+            raise error
+        self._errors_in_a_row += 1
+        self.tally.failures += 1
+        self.tally.first_error = self.tally.first_error or error
+
+    def costs(self, points: Array) -> Array:
         """Return the lowest cost that the linear parameters allow, for each point."""
-        if not self.fits.linear.any():
-            return self.objective.values(x)
-        return np.array([self.predict(point).cost for point in x])
+        return np.array([solved.cost for solved in self.predict(points)])
 
-    def predict(self, x: Array) -> Solved:
+    def predict(self, points: Array) -> list[Solved]:
         """Solve for the linear parameters, and work out the residuals without a further call."""
-        linear = self.fits.linear.nonzero()[0]
-        if not len(linear):
-            residuals = self.residuals(x[None])[0]
-            nothing = np.empty((len(residuals), 0))
-            return Solved(x, self.cost(residuals), residuals, nothing, np.empty(0, dtype=bool))
-        lower, upper = self.space.lower[linear], self.space.upper[linear]
-        origin, steps = np.clip(0.0, lower, upper), self.fits.steps[linear]
-        points = np.tile(x, (len(linear) + 1, 1))
-        points[:, linear] = origin
-        points[np.arange(1, len(points)), linear] += steps
-        rows = self.residuals(points)
-        columns = (rows[1:] - rows[0]).T / steps
-        if not np.isfinite(columns).all():
-            return Solved(x, np.inf, rows[0] * np.nan, columns, np.zeros(len(linear), dtype=bool))
-        residuals, weights = rows[0], np.ones(len(rows[0]))
-        for _ in range(1 if self.loss.is_plain else _REWEIGHTINGS):
-            change, loose = _solve_within(
-                columns * weights[:, None], -rows[0] * weights, lower - origin, upper - origin
-            )
+        linear = self.linear.nonzero()[0]
+        probes = np.where(self.linear, self.origin, points)[:, None].repeat(len(linear) + 1, axis=1)
+        probes[:, np.arange(1, len(linear) + 1), linear] += self.steps[linear]
+        rows = self.residuals(probes.reshape(-1, self.d)).reshape(len(points), len(linear) + 1, -1)
+        return [self._projected(x, own, linear) for x, own in zip(probes[:, 0], rows, strict=True)]
+
+    def _projected(self, x: Array, rows: Array, linear: Any) -> Solved:
+        residuals, columns = rows[0], (rows[1:] - rows[0]).T / self.steps[linear]
+        loose = np.zeros(len(linear), dtype=bool)
+        if not math.isfinite(columns.sum()):
+            return Solved(x, math.inf, residuals * np.nan, columns, loose)
+        if len(linear):
+            room = (self.lower - x)[linear], (self.upper - x)[linear]
+            change, loose = solve_within(columns, -rows[0], *room)
+            for _ in range(0 if self.loss.is_plain else _REWEIGHTINGS - 1):
+                weights = self.loss.weights(rows[0] + columns.dot(change))
+                change, loose = solve_within(columns * weights[:, None], -rows[0] * weights, *room)
             residuals = rows[0] + columns.dot(change)
-            weights = self.loss.weights(residuals)
-        points[0, linear] += change
-        return Solved(self.space.clip(points[0]), self.cost(residuals), residuals, columns, loose)
+            x[linear] += change
+        return Solved(self.clip(x), self.loss.cost(residuals), residuals, columns, loose)
 
     def solve(self, x: Array) -> Solved:
         """Do as `predict`, but take the residuals from the model."""
-        solved = self.predict(x)
-        if not (solved.loose.size and solved.cost < np.inf):
+        [solved] = self.predict(x[None])
+        if not (solved.loose.size and solved.cost < math.inf):
             return solved
-        residuals = self.residuals(solved.x[None])[0]
-        return solved._replace(cost=self.cost(residuals), residuals=residuals)
+        residuals = self.at(solved.x)
+        return Solved(solved.x, self.loss.cost(residuals), residuals, solved.columns, solved.loose)
 
     def survey(self, at: Solved) -> tuple[Array, Array]:
         """Return the Jacobian in the nonlinear parameters, and the size of a change to each.
@@ -104,13 +205,13 @@ class Model:
         That is the parameter's own size, but less where a sliver of it changes everything, as with
         the place of a narrow peak at a large offset.
         """
-        linear = self.fits.linear
-        sizes = np.where(at.x != 0, np.abs(at.x), 0.1 * self.space.scale)[~linear]
+        linear = self.linear
+        sizes = np.where(at.x != 0, np.abs(at.x), 0.1 * self.scale)[~linear]
         least, jacobian = _FINEST * sizes, self.derivatives(at, sizes)
         for _ in range(2):
-            effects = norm(jacobian, axis=0) * sizes
-            terms = norm(at.columns * at.x[linear]) if linear.any() else effects.min()
-            signal = max(norm(at.residuals), terms)
+            effects = lengths(jacobian) * sizes
+            terms = np.linalg.norm(at.columns * at.x[linear]) if linear.any() else effects.min()
+            signal = max(np.linalg.norm(at.residuals), terms)
             if not (effects > _SHARP * signal).any() or not signal:
                 break
             sizes = np.maximum(least, sizes * np.minimum(1.0, 0.1 * _SHARP * signal / effects))
@@ -119,62 +220,64 @@ class Model:
 
     def derivatives(self, at: Solved, sizes: Array) -> Array:
         """Return the Jacobian in the nonlinear parameters, with steps to suit these `sizes`."""
-        others = (~self.fits.linear).nonzero()[0]
-        if not len(others):
+        if not len(others := (~self.linear).nonzero()[0]):
             return np.empty((len(at.residuals), 0))
-        if self.objective.has_jac:
-            jacobian = self.objective.probe("jac", at.x[None])[0].jac
-            if jacobian.shape == (len(at.residuals), len(at.x)):
-                return _finite(jacobian[:, others])
-        x, lower, upper = at.x[others], self.space.lower[others], self.space.upper[others]
-        steps = np.minimum(_STEP * sizes, (upper - lower) / 2)
-        steps = np.where(x + steps > upper, -steps, steps)
-        points = np.tile(at.x, (len(others), 1))
-        points[np.arange(len(others)), others] += steps
-        steps = points[np.arange(len(others)), others] - x
-        return _finite((self.residuals(points) - at.residuals).T / steps)
+        if (jacobian := self.given_jacobian(at.x)) is not None:
+            jacobian = jacobian[:, others]
+        else:
+            box: Any = self
+            steps = self._step * sizes
+            jacobian = differences.jacobian(self.residuals, box, at.x, at.residuals, steps, others)
+        return np.where(np.abs(jacobian).max(axis=0) < _FAR, jacobian, 0.0)
+
+    def given_jacobian(self, x: Array) -> Array | None:
+        """Return what the user's `jac` gives, if there is one and it works here."""
+        if self.function.jac is None:
+            return None
+        self.tally.jac += 1
+        try:
+            return dense(self.function.jacobian(x), self.d).reshape(
+                len(self.best_residuals), self.d
+            )
+        except Exception as error:
+            self._note(error)
+            return None
+
+    def shapes_like(self, j: int) -> list[list[int]]:
+        """Return the nonlinear parameters of the term with `j`, and then of each with as many."""
+        terms = [(term & ~self.linear).nonzero()[0].tolist() for term in self.terms]
+        own = next((term for term in terms if j in term), [j])
+        return [own, *(term for term in terms if len(term) == len(own) and term != own)]
 
 
-class FitSearch(Search):
-    """A search that also keeps what it learns of the model."""
-
-    def __init__(self, search: Search, fits: Fits) -> None:
-        super().__init__(search.objective, search.settings, search.observer, search.rng)
-        self.fits, self.model = fits, Model(search.objective, fits)
+def lengths(columns: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
 
 
 def span(columns: Array) -> Array:
     """Return an orthonormal basis of what the columns can reach, whatever their units."""
     if not columns.size:
         return columns
-    left, strengths, _ = np.linalg.svd(columns / _sizes(columns), full_matrices=False)
+    left, strengths, *_ = lapack.dgesvd(columns / _sizes(columns), full_matrices=False)
     return left[:, strengths > _RANK * strengths[0]]
 
 
-def _solve_within(
-    columns: Array, target: Array, lower: Array, upper: Array
-) -> tuple[Array, NDArray[np.bool_]]:
+def solve_within(columns: Array, target: Array, lower: Array, upper: Array) -> tuple[Array, Mask]:
     """Solve by least squares, holding at its bound each unknown that passes one."""
     sizes = _sizes(columns)
     x, loose = np.zeros(len(sizes)), np.ones(len(sizes), dtype=bool)
-    while loose.any():
-        rest = target - columns.dot(np.where(loose, 0.0, x))
-        if not np.isfinite(rest).all():
-            break
-        x[loose] = np.linalg.lstsq((columns / sizes)[:, loose], rest, _RANK)[0] / sizes[loose]
+    scaled = columns / sizes
+    while scaled.size and math.isfinite(target.sum()):
+        x[loose] = np.linalg.lstsq(scaled, target, _RANK)[0] / sizes[loose]
         inside = np.minimum(np.maximum(x, lower), upper)
-        excess = np.abs(x - inside) * sizes
-        if not excess.any():
+        if (inside == x).all():
             break
-        worst = excess.argmax()
+        worst = (np.abs(x - inside) * sizes).argmax()
         x[worst], loose[worst] = inside[worst], False
-    return np.nan_to_num(x, copy=False), loose
+        scaled, target = (columns / sizes)[:, loose], target - x[worst] * columns[:, worst]
+    return np.where(np.isfinite(x), x, 0.0), loose
 
 
 def _sizes(columns: Array) -> Array:
     sizes = np.abs(columns).max(axis=0)
     return np.where(sizes > 0, sizes, 1.0)
-
-
-def _finite(columns: Array) -> Array:
-    return np.where(np.abs(columns).max(axis=0) < 1e150, columns, 0.0)

@@ -1,68 +1,186 @@
-"""What the search for a least-squares fit does, and in what order."""
+"""What the search for a fit does, in what order, and when it ends."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._fit.anneal_fit import AnnealFit
-from ot_anneal._fit.fits import Fits
+from ot_anneal._fit.abscissa import Abscissa, looks_like_noise
+from ot_anneal._fit.fits import Fit, Fits
+from ot_anneal._fit.gauss_newton import descend
 from ot_anneal._fit.guesses import Guesses
-from ot_anneal._fit.linearity import FindLinear
-from ot_anneal._fit.model import FitSearch
+from ot_anneal._fit.linearity import find_linear
+from ot_anneal._fit.model import Model
+from ot_anneal._fit.polish import polish, standard_errors
 from ot_anneal._fit.redraw import Redraw
-from ot_anneal._fit.refit import DescendFrom, FinishFits, FirstGuesses, Scatter
-from ot_anneal._fit.settle import StopIfSettled
-from ot_anneal._fit.simplify import Simplify
-from ot_anneal._search.search import Search
 
-# The evaluations without a gain that end a search, and the cap where there is no limit; both for
-# each parameter.
-PATIENCE, CAP = 400, 5000
-# A limit buys patience, up to this many times the usual, as many write a huge one for "none".
-MOST_PATIENCE = 10
-# The cap for any number of parameters, and how many of the lowest fits are finished for `xl`.
-MOST, FINISHED = 100_000, 10
-# The evaluations, for each parameter, that go to the best fit's own descent in each round.
-DEEPER = 40
+# The calls without a gain that end a search, for each parameter: after a fit that leaves only
+# noise, after one that is close to the data, and after any other.
+_PATIENCE, _PATIENCE_IF_CLOSE, _PATIENCE_IN_DOUBT = 100, 400, 1600
+# Fewer residuals than this hide a trend too well to earn the least patience.
+_TELLING = 100
+# A fit is close if its residuals are below this share of the model's terms.
+_CLOSE = 0.1
+# A gain of less than this share of the cost does not renew the patience.
+_GAIN = 1e-3
+# So many descents from fresh guesses that all end at one fit show a landscape with a single basin.
+_UNANIMOUS = 6
+# A fit is determined if no parameter's error grows by more than this factor through the others.
+_MOST_INFLATION = 1e5
+# For each parameter: the guesses before a descent, and the calls of one to its end in a round.
+_SCATTERED, _DEEPER = 4, 40
+# So many of the lowest fits are finished, to be listed beside the answer.
+_LISTED = 10
+_MOST_LEGS = 10
 
 
-def search_for_fits(run: Search, fits: Fits, guesses: Guesses, starts: list[Array]) -> None:
-    """Fill `fits`, beginning with descents from `starts`."""
-    search, d, budget = FitSearch(run, fits), run.space.d, run.budget
-    patience: float = PATIENCE * d
-    if run.settings.max_evals < math.inf:
-        patience = min(max(patience, run.settings.max_evals / 8), MOST_PATIENCE * patience)
-    find_linear, redraw, anneal = FindLinear(guesses), Redraw(guesses), AnnealFit(guesses)
+@dataclass
+class FitSearch:
+    """Fills `fits`. Each method may be left at any call, when a limit is reached."""
 
-    def close() -> None:
-        FinishFits().run(search)
-        Simplify(guesses.anchor).run(search)
-        FinishFits(FINISHED).run(search)
+    model: Model
+    start: Array
+    axes: list[Abscissa]
+    rng: np.random.Generator
 
-    stop = StopIfSettled(close, patience)
+    def __post_init__(self) -> None:
+        self.fits = Fits()
+        self.guesses = Guesses(self.model, self.fits, self.start, self.axes, self.rng)
+        self._redraw = Redraw(self.guesses)
+        self._test_linearity_below = math.inf
+        # The cost of a typical guess, in each round.
+        self._blind: list[float] = []
 
-    def by_terms() -> None:
-        for _ in range(3):
-            redraw.run(search)
-        redraw.pursue(search)
-        stop.run(search)
+    def follow(self, x: Array) -> Fit | None:
+        """Return the fit that SciPy's answer `x` belongs to, without going far from it."""
+        model = self.model
+        if not np.isfinite(model.at(x)).all():
+            return None
+        with model.reach.held():
+            find_linear(model, self.guesses)
+        return self.finish(x)
 
-    with budget.capped(min(CAP * d, MOST)), search.planned() as planned:
-        # About fifteen steps of a descent are kept for the close.
-        with budget.at_most(math.ceil(planned - min(0.3 * planned, 15 * (d + 2)))):
-            FirstGuesses(guesses).run(search)
-            find_linear.run(search)
-            for start in starts:
-                DescendFrom(start).run(search)
-            while True:
-                for _ in range(2):
-                    Scatter(guesses).run(search)
-                    find_linear.run(search)
-                    redraw.pursue(search)
-                    stop.run(search)
-                    by_terms()
-                # A long curved valley hides how low it leads.
-                with budget.at_most(DEEPER * d):
-                    FinishFits().run(search)
-                anneal.run(search)
-                by_terms()
-        close()
+    def look_near(self, own: Fit, calls: float) -> bool:
+        """Search briefly around a fit that seems right; return whether it still does."""
+        if not (own.converged and own.jacobian is not None and self._leaves_noise(own)):
+            return False
+        if (standard_errors(own.jacobian) * own.effects).max() > _MOST_INFLATION:
+            return False
+        if self.model.linear.all():
+            return True
+        with self.model.reach.held():
+            self._scatter()
+            with self.model.tally.at_most(calls - self.model.tally.fun):
+                while self._convinces(own):
+                    self._redraw.best()
+                    self._scatter()
+        return self._convinces(own) and own.cost <= self.fits.ranked[0].plausible
+
+    def look_wide(self, least_patience: float) -> None:
+        """Search until that has long brought nothing better."""
+        model, fits, tally = self.model, self.fits, self.model.tally
+        mark, since = math.inf, tally.fun
+        for _ in self._turns():
+            if fits.ranked and fits.ranked[0].tie < (1 - _GAIN) * mark:
+                mark, since = fits.ranked[0].cost, tally.fun
+            if self._is_unanimous():
+                return
+            waited = tally.fun - since
+            if (
+                waited > max(least_patience, _PATIENCE * model.d)
+                and waited > self._patience() * model.d
+            ):
+                return
+
+    def _patience(self) -> float:
+        if not self.fits.ranked:
+            return _PATIENCE_IN_DOUBT
+        if self._convinces(best := self.fits.ranked[0]):
+            return min(_PATIENCE * max(_TELLING / len(best.residuals), 1) ** 2, _PATIENCE_IF_CLOSE)
+        is_close = best.jacobian is not None and 2 * best.cost < (_CLOSE * best.signal) ** 2
+        return _PATIENCE_IF_CLOSE if is_close else _PATIENCE_IN_DOUBT
+
+    def _turns(self) -> Iterator[None]:
+        """Take one turn after another, for ever."""
+        model, redraw = self.model, self._redraw
+        model.residuals(np.vstack([self.start, self.guesses.draw(3 * model.d)]))
+        self._find_linear()
+        descend(model, self.fits, self.start, self.fits.plausible())
+        while True:
+            for _ in range(2):
+                self._scatter()
+                self._find_linear()
+                redraw.latest()
+                yield
+                for _ in range(3):
+                    redraw.best()
+                    yield
+                redraw.latest()
+                yield
+            # A long curved valley hides how low it leads.
+            with model.tally.at_most(_DEEPER * model.d):
+                self.finish_best()
+
+    def finish(self, x: Array) -> Fit | None:
+        """Descend to the end. Valleys that are curved for one method are straight for the other."""
+        for _ in range(_MOST_LEGS):
+            if (fit := descend(self.model, self.fits, x)) is None:
+                break
+            self.fits.add(fit := polish(self.model, fit))
+            if fit.converged:
+                break
+            x = fit.x
+        return fit
+
+    def finish_best(self) -> None:
+        model, ranked = self.model, self.fits.ranked
+        if model.best_cost < (1 - 1e-4) * (ranked[0].cost if ranked else math.inf):
+            self.finish(model.best_x)
+        elif ranked and not (ranked[0].converged and ranked[0].jacobian is not None):
+            self.finish(ranked[0].x)
+
+    def finish_others(self, best: Fit) -> None:
+        """Finish the fits that are about as good, such as that with two like terms exchanged."""
+        model = self.model
+        own, *alike = model.shapes_like(int((~model.linear).argmax()))
+        for other in alike:
+            x = best.x.copy()
+            x[own + other] = x[other + own]
+            if model.costs(model.clip(x)[None])[0] <= best.tie:
+                descend(model, self.fits, model.clip(x))
+        for fit in self.fits.ranked[:_LISTED]:
+            if not fit.converged and fit.cost <= self.fits.plausible():
+                self.finish(fit.x)
+
+    def _scatter(self) -> None:
+        """Guess all the parameters anew, and follow the best guess."""
+        x = self.guesses.draw(_SCATTERED * max((~self.model.linear).sum(), 1))
+        costs = self.model.costs(x)
+        self._blind.append(np.sort(costs)[len(costs) // 2])
+        descend(self.model, self.fits, x[costs.argmin()], self.fits.plausible())
+
+    def _find_linear(self) -> None:
+        """Test the parameters, and again whenever the best point has become far better."""
+        if (cost := self.model.best_cost) < self._test_linearity_below:
+            self._test_linearity_below = cost / 2
+            if find_linear(self.model, self.guesses):
+                self._test_linearity_below = -math.inf if self.model.linear.any() else cost / 100
+
+    def _is_unanimous(self) -> bool:
+        fits, enough = self.fits, 1 if self.model.linear.all() else _UNANIMOUS
+        return len(fits.ranked) == 1 and len(self._blind) >= enough and fits.ranked[0].effects.all()
+
+    def _leaves_noise(self, fit: Fit) -> bool:
+        softened = self.model.loss.softened(fit.residuals)
+        return fit.cost <= fit.rounding or looks_like_noise(softened, self.axes)
+
+    def _convinces(self, fit: Fit) -> bool:
+        """Say whether the fit leaves only noise, and explains much that a guess does not.
+
+        No other can then do significantly better. Few residuals say little, so must be far smaller.
+        """
+        spare = max(len(fit.residuals) - len(fit.x), 1)
+        typical = sorted(self._blind)[len(self._blind) // 2] if self._blind else 0.0
+        return (2 + 60 / spare) * fit.cost < typical and self._leaves_noise(fit)

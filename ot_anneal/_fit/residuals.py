@@ -1,24 +1,32 @@
-"""The user's functions when they describe a fit: each value comes with its residuals."""
+"""The user's functions as a fit sees them: real residuals of the parameters that are free."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, Self
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal._evaluation.failed import Failed
-from ot_anneal._evaluation.functions import Answer, Functions, Kind, Reading, Sink
-from ot_anneal._fit.runaway import within
+from ot_anneal._evaluation.functions import Evaluator, Functions, Kind, Sink
+from ot_anneal._evaluation.workers import spread
 
-# SciPy's robust losses of a squared residual z, each with its derivative.
-_LOSSES: dict[str, Callable[[Array], tuple[Array, Array]]] = {
-    "soft_l1": lambda z: (2 * z / (np.sqrt(1 + z) + 1), (1 + z) ** -0.5),
-    "huber": lambda z: (np.where(z > 1, 2 * np.sqrt(z) - 1, z), np.maximum(z, 1) ** -0.5),
-    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z)),
-    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z)),
+Indices = NDArray[np.intp]
+
+# SciPy's robust losses of a squared residual z, each with two derivatives.
+_LOSSES: dict[str, Callable[[Array], Any]] = {
+    "soft_l1": lambda z: (2 * z / (np.sqrt(1 + z) + 1), (1 + z) ** -0.5, -0.5 * (1 + z) ** -1.5),
+    "huber": lambda z: (
+        np.where(z > 1, 2 * np.sqrt(z) - 1, z),
+        np.maximum(z, 1) ** -0.5,
+        np.where(z > 1, -0.5 * np.maximum(z, 1) ** -1.5, 0.0),
+    ),
+    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z), -((1 + z) ** -2.0)),
+    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2),
 }
 
 
@@ -34,15 +42,10 @@ class Loss:
         return self.rho == "linear"
 
     def cost(self, residuals: Array) -> float:
-        if self.is_plain:
-            return 0.5 * float(residuals.dot(residuals))
-        return 0.5 * self.scale**2 * float(self._at(residuals)[0].sum())
-
-    def weights(self, residuals: Array) -> Array:
-        """Return the factors under which a plain sum of squares has the cost's gradient."""
-        if self.is_plain:
-            return np.ones(len(residuals))
-        return np.sqrt(np.abs(self._at(residuals)[1]))
+        """Return half the sum of the losses, or inf if that is no number."""
+        softened = self.softened(residuals)
+        cost = 0.5 * float(softened.dot(softened))
+        return cost if cost < math.inf else math.inf
 
     def softened(self, residuals: Array) -> Array:
         """Return residuals whose plain sum of squares is twice the cost."""
@@ -50,58 +53,160 @@ class Loss:
             return residuals
         return np.copysign(self.scale * np.sqrt(np.abs(self._at(residuals)[0])), residuals)
 
-    def slopes(self, residuals: Array) -> Array:
-        """Return the derivatives of `softened`."""
+    def weights(self, residuals: Array) -> Array:
+        """Return the factors under which a plain sum of squares has the cost's gradient."""
+        if self.is_plain:
+            return np.ones(len(residuals))
+        return np.sqrt(np.abs(self._at(residuals)[1]))
+
+    def soften(self, jacobian: Array, residuals: Array) -> Array:
+        """Return the Jacobian of `softened`."""
+        if self.is_plain:
+            return jacobian
         weights, softened = self.weights(residuals), self.softened(residuals)
-        return np.where(softened == 0, weights, weights**2 * residuals / softened)
+        slopes = np.where(softened == 0, weights, weights**2 * residuals / softened)
+        return jacobian * np.nan_to_num(slopes)[:, None]
+
+    def as_scipy_reports(self, jacobian: Array, residuals: Array) -> Array:
+        """Return the Jacobian whose square is the Gauss-Newton Hessian of the cost."""
+        if self.is_plain:
+            return jacobian
+        _, first, second = self._at(residuals)
+        curvatures = first + 2 * second * (residuals / self.scale) ** 2
+        return jacobian * np.sqrt(np.maximum(curvatures, np.finfo(float).eps))[:, None]
 
     def _at(self, residuals: Array) -> Any:
         rho = self.rho if callable(self.rho) else _LOSSES[self.rho]
         return rho((residuals / self.scale) ** 2)
 
 
-class Misfit(float):
-    """A cost that carries its residuals."""
+@dataclass
+class Residuals:
+    """Puts in the fixed parameters, and makes real arrays of what comes back.
 
-    residuals: Array
-
-    @classmethod
-    def of(cls, residuals: Array, loss: Loss) -> Self:
-        self = cls(loss.cost(residuals))
-        self.residuals = residuals
-        return self
-
-
-class Residuals(Functions):
-    """Calls ``fun(x)`` for a vector of residuals, and ``jac(x)`` for their Jacobian.
-
-    A search goes where the author of a model never meant it to, so an error there counts as NaN.
-    The last entry of each point is its allowance of work, as `TrialGuard` sends it.
+    Attributes
+    ----------
+    fun, jac : callable
+        Of all the parameters. `jac` may be None.
+    template, free : ndarray
+        A value for each parameter, and whether the fit may change it.
+    on_points : callable
+        Returns `fun` for these indices alone, of so many points.
+    is_complex : bool or None
+        Whether imaginary parts count. If None, the first call decides.
     """
 
-    def __init__(self, fun: Any, jac: Any, loss: Loss) -> None:
-        super().__init__(fun, jac, (), False, None)
-        self.loss = loss
+    fun: Callable[[Array], Any]
+    jac: Callable[[Array], Any] | None
+    template: Array
+    free: NDArray[np.bool_]
+    on_points: Callable[[Indices, int], Callable[[Array], Any]]
+    is_complex: bool | None = None
 
-    def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
-        with np.errstate(all="ignore"):
-            for i, point in enumerate(points):
-                sink(i, within(float(point[-1]), partial(self._attempt, kind, point[:-1].copy())))
+    def __post_init__(self) -> None:
+        self._all_free, self._mask = bool(self.free.all()), None
+        self._workers: Evaluator | None = None
 
-    def _attempt(self, kind: Kind, point: Array) -> Answer:
-        try:
-            if kind == "jac":
-                return Reading(jac=_dense(self.jac(point), len(point)))
-            # A copy, as a model may fill the same array on every call.
-            residuals = np.array(self.fun(point), ndmin=1)
-            if residuals.dtype.kind == "c":
-                residuals = np.where(residuals.imag == 0, residuals.real, math.nan)
-            return Misfit.of(residuals.astype(float, copy=False).ravel(), self.loss)
-        except Exception as error:
-            return Failed.by(error)
+    def __call__(self, x: Array) -> Array:
+        returned = self.fun(self.embed(x))
+        # SciPy's complex steps need the imaginary parts as they are.
+        return returned if x.dtype.kind == "c" else self._real(returned)
+
+    def jacobian(self, x: Array) -> Any:
+        assert self.jac is not None
+        matrix = self.jac(self.embed(x))
+        if self._all_free and not self.is_complex and self._mask is None:
+            return matrix
+        matrix = dense(matrix, len(self.free))[:, self.free]
+        if self._mask is not None:
+            matrix[self._mask] = 0
+        return np.concatenate([matrix.real, matrix.imag]) if self.is_complex else matrix
+
+    def embed(self, x: Array) -> Array:
+        """Return all the parameters, in a new array."""
+        if self._all_free:
+            return x.copy()
+        whole = self.template.astype(x.dtype)
+        whole[self.free] = x
+        return whole
+
+    def part(self, fun: Callable[[Array], Any]) -> "Residuals":
+        return replace(self, fun=fun, jac=None)
+
+    def rows(self, rows: Indices) -> "Residuals":
+        """Return some of the residuals, for the price of all."""
+        return replace(self, fun=lambda x: self(x[self.free])[rows], jac=None, is_complex=False)
+
+    @contextmanager
+    def spread_over(self, workers: Any) -> Iterator[None]:
+        if workers is None or workers == 1:
+            yield
+            return
+        with spread(workers, _OnWorker(self.fun, None, (), False, None)) as self._workers:
+            yield
+
+    def at_each(self, points: Array, best: Array) -> Iterator[Array | Exception]:
+        """Yield the residuals at each point, or the error that the model raised there."""
+        if self._workers is None:
+            for x in points:
+                whole = self.embed(x)
+                try:
+                    yield self._real(self.fun(whole))
+                except Exception as error:
+                    if asks_to_end(error):
+                        # lmfit keeps the array of its last call, and reports that as the fit.
+                        whole[self.free] = best
+                    yield error
+            return
+        found: dict[int, Any] = {}
+        wholes = np.array([self.embed(x) for x in points])
+        self._workers.read("fun", wholes, found.__setitem__, math.inf)
+        for _, answer in sorted(found.items()):
+            yield self._real(answer.returned) if isinstance(answer, _Parcel) else answer.error
+
+    def _real(self, returned: Any) -> Array:
+        # A copy, as a model may fill the same array on every call.
+        values = np.array(returned, ndmin=1)
+        if self.is_complex is None:
+            self.is_complex = values.dtype.kind == "c"
+        if isinstance(returned, np.ma.MaskedArray):
+            # NumPy also masks what is invalid, which must not pass for a perfect fit.
+            mask = np.ma.getmaskarray(returned)
+            self._mask = mask.copy() if self._mask is None else self._mask
+            values = np.where(self._mask, 0.0, np.where(mask, np.nan, values))
+        if self.is_complex:
+            return np.concatenate([values.real, values.imag])
+        if values.dtype.kind == "c":
+            return np.where(values.imag == 0, values.real, np.nan)
+        return values if values.dtype.kind == "f" else values.astype(float)
 
 
-def _dense(jacobian: Any, d: int) -> Array:
+def asks_to_end(error: Exception) -> bool:
+    """Tell a request, such as lmfit's `AbortFitException`, from a failure at one point."""
+    return bool(re.search("Abort|Stop|Cancel|Interrupt", type(error).__name__))
+
+
+def dense(jacobian: Any, d: int) -> Array:
     if hasattr(jacobian, "toarray") or hasattr(jacobian, "matvec"):
         jacobian = jacobian @ np.eye(d)
-    return np.array(jacobian, dtype=float).reshape(-1, d)
+    return np.array(jacobian).reshape(-1, d)
+
+
+class _Parcel(float):
+    """Carries what the model returned back from a worker, whose answers are numbers."""
+
+    returned: Any
+
+
+class _OnWorker(Functions):
+    """Calls the model on a worker."""
+
+    def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
+        for i, point in enumerate(points):
+            answer: Any = _Parcel()
+            try:
+                with np.errstate(all="ignore"):
+                    answer.returned = np.array(self.fun(point.copy()), subok=True)
+            except Exception as error:
+                answer = Failed.by(error)
+            sink(i, answer)

@@ -1,16 +1,20 @@
 """A global `scipy.optimize.curve_fit`."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
 from ot_anneal._checks import Array, real_array
-from ot_anneal._fit.residuals import Loss, Residuals
-from ot_anneal._scipy import arguments, fit_arguments, fitting
+from ot_anneal._fit.fitting import STOPPED, Fitting, Local
+from ot_anneal._fit.model import lengths
+from ot_anneal._fit.residuals import Indices, Loss, Residuals, dense
+from ot_anneal._scipy import arguments, fit_arguments
 
 # More independent variables than this say little about any one parameter.
 _MOST_AXES = 4
@@ -31,12 +35,13 @@ def curve_fit(
     full_output: bool = False,
     nan_policy: str | None = None,
     rng: Any = None,
+    max_time: float | None = None,
     **kwargs: Any,
 ) -> tuple[Any, ...]:
     """Fit a function to data, with no need of a guess. It is called like SciPy's `curve_fit`.
 
-    SciPy's function runs from `p0`, a global search follows, and SciPy's runs again from any better
-    point. So the fit is never worse than SciPy's, and `pcov` is SciPy's own.
+    SciPy's solver runs from `p0`, a global search follows, and the solver runs again from any
+    better point. The fit that `p0` leads to is the answer, unless another is significantly better.
 
     Parameters
     ----------
@@ -44,12 +49,16 @@ def curve_fit(
         The model, ``f(xdata, *params)``. Where it raises or is not finite, the search moves on.
     xdata, ydata, sigma, absolute_sigma, check_finite, bounds, method, jac, nan_policy
         As in SciPy. The search also takes places, widths, rates and frequencies from `xdata`.
+        Masked points are left out, complex `ydata` are fitted in both parts, and equal bounds fix a
+        parameter.
     p0 : array_like, optional
         A hint. Without it, the signature of `f` or the `bounds` give the number of parameters.
     full_output : bool, default=False
         Whether to return `infodict`, `mesg` and `ier` too.
     rng : int or numpy.random.Generator, optional
         Seeds the search. By default the seed is fixed, so that a fit repeats as SciPy's does.
+    max_time : float, optional
+        Seconds, after which the best fit so far is finished and returned. It buys a full search.
     **kwargs
         For SciPy's solver. ``maxfev`` or ``max_nfev``, ``loss``, ``f_scale``, ``callback`` and
         ``workers`` act as in `least_squares`.
@@ -60,7 +69,8 @@ def curve_fit(
         The parameters and their covariance.
     infodict, mesg, ier
         As in SciPy. The rows of ``infodict["xl"]`` are `popt` and the other fits that the data do
-        not tell from it, and ``infodict["costl"]`` holds half of their sums of squares.
+        not tell from it, and ``infodict["costl"]`` holds half of their sums of squares. If `p0`
+        leads to a significantly worse fit, that is the last row, and `mesg` says so.
 
     Raises
     ------
@@ -78,92 +88,162 @@ def curve_fit(
     >>> popt.round(1)
     array([  3., 589.,   4.])
     """
-    start = _default_start(f, bounds) if p0 is None else p0
-    d = np.size(start)
-    box = fit_arguments.box_of(bounds, d)
-    by_minpack = method == "lm" or (method is None and not np.isfinite(box).any())
-    workers = kwargs.pop("workers", None)
-    callback = None if by_minpack else kwargs.pop("callback", None)
-    limit_name = "maxfev" if by_minpack or "max_nfev" not in kwargs else "max_nfev"
-    if by_minpack and "max_nfev" in kwargs and "maxfev" not in kwargs:
-        kwargs["maxfev"] = kwargs.pop("max_nfev") or 0
-    loss = Loss(kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0))
-    options = {"sigma": sigma, "absolute_sigma": absolute_sigma, "check_finite": check_finite}
-    options |= {"bounds": bounds, "method": method, "nan_policy": nan_policy, **kwargs}
+    d = _count_parameters(f, bounds) if p0 is None else np.size(p0)
+    start, free = fit_arguments.start_in(box := fit_arguments.box_of(bounds, d), p0)
+    box, options = box[free], fit_arguments.for_free(kwargs, free)
+    method = method or ("trf" if np.isfinite(box).any() else "lm")
+    workers = options.pop("workers", None)
+    callback = None if method == "lm" else options.pop("callback", None)
+    limit = options.pop("max_nfev", None) or options.pop("maxfev", None)
+    options |= {"maxfev": limit} if limit else {}
+    data = _Data(f, xdata, ydata, sigma).unmasked()
+    keywords = {"bounds": tuple(box.T), "method": method, "nan_policy": nan_policy, **options}
+    data.check(start[free], check_finite=check_finite, **keywords)
+    data = data.prepared(nan_policy == "omit")
 
-    def solve(watched: Any, start: Array, limit: int | None, **changes: Any) -> fitting.Local:
-        keywords = (
-            options | ({} if by_minpack else changes) | ({limit_name: limit} if limit else {})
-        )
-        keywords["jac"] = watched(jac, "jac") if callable(jac) else jac
-        found = optimize.curve_fit(
-            watched(f, "fun"), xdata, ydata, start, full_output=True, **keywords
-        )
-        return fitting.Local(found, found[0], loss.cost(np.ravel(found[2]["fvec"])), True)
-
-    fit_arguments.check_arguments(solve, start)
-    data = _Data.of(xdata, ydata, sigma, nan_policy == "omit")
-    jacobian = _Jacobian(jac, data, bool(kwargs.get("col_deriv"))) if callable(jac) else None
-    step_calls = fit_arguments.calls_in_a_step(jac, d)
-    fit = fitting.Fitting(
+    jacobian = None
+    if callable(jac):
+        jacobian = partial(data.jacobian, jac, bool(options.pop("col_deriv", False)))
+    solve = partial(_by_minpack, options)
+    if method != "lm":
+        options.pop("maxfev", None)
+        options |= {"jac": jac or "2-point", "bounds": tuple(box.T), "method": method}
+        solve = partial(fit_arguments.by_least_squares, options | {"max_nfev": limit})
+    step_calls = fit_arguments.calls_in_a_step(jac, len(box))
+    fit = Fitting(
         solve,
-        Residuals(_Deviations(f, data), jacobian, loss),
-        np.array(start, dtype=float).ravel(),
+        Residuals(data, jacobian, start, free, data.on_points, np.iscomplexobj(data.y)),
+        Loss(options.get("loss", "linear"), options.get("f_scale", 1.0)),
+        start[free],
+        "scipy" if p0 is None else "user",
         box,
-        arguments.call_limit(limit_name, kwargs.get(limit_name) or None),
+        arguments.call_limit("maxfev", limit or None),
+        fit_arguments.seconds(max_time),
         step_calls,
-        1 if by_minpack else step_calls,
-        callback,
+        1 if method == "lm" else step_calls,
+        fit_arguments.stop_rule(callback),
         workers,
     )
-    answer = fit.run(data.axes(), rng, "scipy" if p0 is None else "user")
-    if fit.stopped:
-        raise RuntimeError(f"Optimal parameters not found: {fitting.STOPPED}")
-    popt, pcov, infodict, mesg, ier = answer.returned
+    answer = fit.run(data.axes(), fit_arguments.generator(rng))
+    covariance, infodict, mesg, ier = _reported(answer)
+    if fit.stopped or not answer.success:
+        raise RuntimeError(f"Optimal parameters not found: {STOPPED if fit.stopped else mesg}")
+
+    spare, pcov = len(answer.residuals) - len(box), np.zeros((d, d))
+    if covariance is None or np.isnan(covariance).any() or not (absolute_sigma or spare > 0):
+        text = "Covariance of the parameters could not be estimated"
+        warnings.warn(text, optimize.OptimizeWarning, stacklevel=2)
+        pcov[np.ix_(free, free)] = np.inf
+    else:
+        pcov[np.ix_(free, free)] = covariance * (1 if absolute_sigma else 2 * answer.cost / spare)
+    popt = fit.function.embed(answer.x)
     if not full_output:
         return popt, pcov
-    infodict.update(fit.alternatives(answer))
-    if fit.searched:
-        infodict["nfev"] = fit.calls["fun"]
-    return popt, pcov, infodict, f"{mesg}\n{fit.note}", ier
+    infodict.update(fit.alternatives(answer), **({"nfev": fit.tally.fun} if fit.searched else {}))
+    return popt, pcov, infodict, f"{mesg}\n{' '.join(fit.notes)}", ier
+
+
+def _by_minpack(
+    given: dict[str, Any],
+    fun: Any,
+    jac: Any,
+    start: Array,
+    limit: int | None,
+    hooks: dict[str, Any],
+    second_try: bool,
+    settled: bool,
+) -> Local:
+    options = given | ({"maxfev": limit} if limit else {}) | ({"gtol": 0.01} if settled else {})
+    x, *returned = optimize.leastsq(fun, start, Dfun=jac, full_output=True, **options)
+    covariance, infodict, _, ier = returned
+    residuals = np.ravel(infodict["fvec"])
+
+    def errors() -> Array:
+        return np.full(len(x), np.inf) if covariance is None else np.sqrt(covariance.diagonal())
+
+    return Local(returned, x, residuals, Loss().cost(residuals), ier in (1, 2, 3, 4), errors)
+
+
+def _reported(answer: Local) -> Any:
+    """Return the covariance for residuals of variance 1, and the rest of SciPy's full output."""
+    if not isinstance(found := answer.returned, optimize.OptimizeResult):
+        return found
+    jacobian = dense(found.jac, len(found.x))
+    # SciPy's pseudo-inverse would drop a parameter just because of its units.
+    sizes = lengths(jacobian)
+    sizes = sizes if sizes.all() and (answer.errors() * sizes < 1e12).all() else np.ones(1)
+    _, strengths, right = linalg.svd(jacobian / sizes, full_matrices=False)
+    kept = strengths > np.finfo(float).eps * max(jacobian.shape) * strengths[0]
+    root = right[kept] / strengths[kept, None] / sizes
+    return root.T @ root, {"nfev": found.nfev, "fvec": found.fun}, found.message, found.status
 
 
 @dataclass
 class _Data:
-    """The points that count, and their errors or the Cholesky factor of their covariance."""
+    """A model with its data, whose call gives the weighted residuals.
 
+    Once prepared, `errors` holds the points' errors or the Cholesky factor of their covariance.
+    """
+
+    f: Callable[..., Any]
     x: Any
-    y: Array
-    errors: Array | None
+    y: Any
+    errors: Any
 
-    @classmethod
-    def of(cls, x: Any, y: Any, sigma: Any, omits: bool) -> "_Data":
-        y = np.asarray(y, dtype=float)
-        x = np.asarray(x, dtype=float) if isinstance(x, list | tuple | np.ndarray) else x
-        errors = None if sigma is None else np.asarray(sigma, dtype=float)
-        if omits:
-            gaps = np.isnan(np.asarray(x, dtype=float))
-            if gaps.any() or np.isnan(y).any():
-                kept = ~(gaps.reshape(-1, gaps.shape[-1]).any(axis=0) | np.isnan(y))
-                x, y = x[..., kept], y[kept]
-                if errors is not None and errors.shape[:1] == kept.shape:
-                    errors = errors[np.ix_(*[kept] * errors.ndim)]
-        if errors is not None and errors.size == 1:
-            errors = errors.ravel()
-        elif errors is not None and errors.ndim == 2:
-            errors = linalg.cholesky(errors, lower=True)
-        return cls(x, y, errors)
+    def __call__(self, parameters: Array) -> Any:
+        return self._whiten(self.f(self.x, *parameters) - self.y)
 
-    def whiten(self, rows: Any) -> Any:
-        if self.errors is None:
-            return rows
-        if self.errors.ndim == 2:
-            return linalg.solve_triangular(self.errors, rows, lower=True, check_finite=False)
-        return (np.asarray(rows).T / self.errors).T
+    def jacobian(self, jac: Callable[..., Any], transposed: bool, parameters: Array) -> Any:
+        rows = jac(self.x, *parameters)
+        return self._whiten(np.transpose(rows) if transposed else rows)
+
+    def check(self, start: Array, **keywords: Any) -> None:
+        """Have SciPy check the arguments, with complex numbers replaced by their sizes."""
+        x, y, errors = (np.abs(a) if _is_complex(a) else a for a in (self.x, self.y, self.errors))
+        if _is_complex(self.y) and keywords["method"] == "lm":
+            # Each point gives two residuals, so half as many are enough.
+            start = start[: (len(start) + 1) // 2]
+            keywords["bounds"] = (-np.inf, np.inf)
+        fit_arguments.check(optimize.curve_fit, x, y, start, errors, **keywords)
+
+    def unmasked(self) -> "_Data":
+        if not any(map(np.ma.is_masked, arrays := (self.x, self.y, self.errors))):
+            return self
+        masks = [np.ma.getmaskarray(a) for a in arrays if np.ma.is_masked(a)]
+        return self._without(masks)
+
+    def prepared(self, omits: bool) -> "_Data":
+        x, y, errors = self.x, _in_doubles(self.y), self.errors
+        if isinstance(x, list | tuple | np.ndarray):
+            x = _in_doubles(x)
+        elif getattr(x, "dtype", None) == np.float32:
+            x = x.astype(float)
+        data = _Data(self.f, x, y, None if errors is None else _in_doubles(errors))
+        if omits and any(map(np.any, gaps := [np.isnan(_in_doubles(x)), np.isnan(y)])):
+            data = data._without(gaps)
+        if errors is not None and data.errors.size == 1:
+            data.errors = data.errors.ravel()
+        elif errors is not None and data.errors.ndim == 2:
+            data.errors = linalg.cholesky(data.errors, lower=True)
+        return data
+
+    def _without(self, masks: list[Any]) -> "_Data":
+        n = np.size(self.y)
+        rows = np.vstack(
+            [(mask if mask.shape[-1] == n else mask.T).reshape(-1, n) for mask in masks]
+        )
+        return self.on_points((~rows.any(axis=0)).nonzero()[0], n)
+
+    def on_points(self, points: Indices, n: int) -> "_Data":
+        x, y, errors = (
+            fit_arguments.take(np.asarray(a) if isinstance(a, list | tuple) else a, points, n)
+            for a in (self.x, self.y, self.errors)
+        )
+        return _Data(self.f, x, y, errors[points] if np.ndim(errors) == 2 else errors)
 
     def axes(self) -> list[Array]:
         """Return the values of each independent variable, if `x` holds numbers."""
-        x, n = real_array(self.x), self.y.size
+        x, n = real_array(np.abs(self.x) if _is_complex(self.x) else self.x), self.y.size
         if x is None or not x.size:
             return []
         if x.size % n:
@@ -172,39 +252,33 @@ class _Data:
             rows = x.T if x.ndim == 2 and len(x) == n else x.reshape(-1, n)
         return list(rows[:_MOST_AXES])
 
-
-@dataclass
-class _Deviations:
-    """The weighted residuals of a model."""
-
-    f: Callable[..., Any]
-    data: _Data
-
-    def __call__(self, parameters: Array) -> Any:
-        return self.data.whiten(self.f(self.data.x, *parameters) - self.data.y)
-
-
-@dataclass
-class _Jacobian:
-    """The derivatives of `_Deviations`, from the user's `jac`."""
-
-    jac: Callable[..., Any]
-    data: _Data
-    transposed: bool
-
-    def __call__(self, parameters: Array) -> Any:
-        rows = self.jac(self.data.x, *parameters)
-        return self.data.whiten(np.transpose(rows) if self.transposed else rows)
+    def _whiten(self, rows: Any) -> Any:
+        if self.errors is None:
+            return rows
+        if self.errors.ndim == 2:
+            return linalg.solve_triangular(self.errors, rows, lower=True, check_finite=False)
+        rows = np.asarray(rows).T
+        if self.errors.dtype.kind == "c":
+            return (rows.real / self.errors.real + 1j * rows.imag / self.errors.imag).T
+        return (rows / self.errors).T
 
 
-def _default_start(f: Callable[..., Any], bounds: Any) -> Array:
+def _is_complex(data: Any) -> bool:
+    return (hasattr(data, "dtype") or isinstance(data, list | tuple)) and np.iscomplexobj(data)
+
+
+def _in_doubles(data: Any) -> Any:
+    return np.asarray(data, dtype=complex if np.iscomplexobj(data) else float)
+
+
+def _count_parameters(f: Callable[..., Any], bounds: Any) -> int:
     kinds = [parameter.kind for parameter in inspect.signature(f).parameters.values()]
-    d: int | None = sum(kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD for kind in kinds) - 1
+    d = sum(kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD for kind in kinds) - 1
     if inspect.Parameter.VAR_POSITIONAL in kinds:
         d = fit_arguments.count_parameters(bounds) or d
-    if d is None or d < 1:
+    if d < 1:
         raise ValueError(
             "Unable to determine number of fit parameters. Name them in the signature of f, or "
             "give p0, or bounds with an entry for each."
         )
-    return fit_arguments.default_start(fit_arguments.box_of(bounds, d))
+    return d

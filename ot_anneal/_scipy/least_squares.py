@@ -9,8 +9,9 @@ from scipy import optimize
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
-from ot_anneal._fit.residuals import Loss, Residuals
-from ot_anneal._scipy import arguments, fit_arguments, fitting
+from ot_anneal._fit.fitting import STOPPED, Fitting
+from ot_anneal._fit.residuals import Indices, Loss, Residuals, dense
+from ot_anneal._scipy import arguments, fit_arguments
 
 
 def least_squares(
@@ -37,28 +38,31 @@ def least_squares(
     workers: Any = None,
     *,
     rng: Any = None,
+    max_time: float | None = None,
 ) -> OptimizeResult:
     """Minimize a sum of squares globally. It is called like `scipy.optimize.least_squares`.
 
     SciPy's solver runs from `x0`, a global search follows, and the solver runs again from any
-    better point. So the cost is never above SciPy's from the same start.
+    better point. The fit that `x0` leads to is the answer, unless another is significantly better.
 
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args, **kwargs)`` returns the residuals. Where it raises or is not finite, the
-        search moves on.
+        ``fun(x, *args, **kwargs)`` returns the residuals. Of complex ones, the real parts count and
+        then the imaginary; masked ones count as 0. Where it raises or is not finite, the search
+        moves on.
     x0 : array_like, optional
         A hint, whose orders of magnitude matter most. Without it, `bounds` or `x_scale` must have
         an entry for each parameter.
     jac, bounds, loss, f_scale, args, kwargs
-        As in SciPy, for the search too. It takes a rising array in `args` or `kwargs` for the
-        independent variable, and guesses places, widths, rates and frequencies from it.
+        As in SciPy, for the search too. Equal bounds fix a parameter. The search looks for the
+        independent variable in `args` and `kwargs`, and guesses places, widths, rates and
+        frequencies from it.
     method, ftol, xtol, gtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity, verbose
         For the two runs of SciPy's solver.
     max_nfev : int, optional
         The most calls of `fun`, differences included. Only the run from `x0` may pass it, since
-        that counts as SciPy does. A large limit makes the search more patient.
+        that counts as SciPy does. A limit buys a full search, even from a good start.
     callback : callable, optional
         Gets ``x``, or ``intermediate_result`` if that is the name of its parameter, after each
         step of SciPy's solver and each gain of the search. It may raise `StopIteration`.
@@ -66,12 +70,15 @@ def least_squares(
         Evaluates batches of points.
     rng : int or numpy.random.Generator, optional
         Seeds the search. By default the seed is fixed, so that a fit repeats as SciPy's does.
+    max_time : float, optional
+        Seconds, after which the best fit so far is finished and returned. It buys a full search.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         SciPy's fields, and two more. The rows of ``xl`` are `x` and the other fits that the data
-        do not tell from it, and ``costl`` holds their costs.
+        do not tell from it, and ``costl`` holds their costs. If `x0` leads to a significantly worse
+        fit, that is the last row, and the message says so.
 
     Examples
     --------
@@ -82,76 +89,66 @@ def least_squares(
     >>> least_squares(lambda p: p[0] * np.sin(p[1] * t) - y, bounds=([0, 0], [5, 20])).x.round(6)
     array([2. , 7.3])
     """
-    options: dict[str, Any] = {
-        "method": method,
-        "ftol": ftol,
-        "xtol": xtol,
-        "gtol": gtol,
-        "loss": loss,
-    }
-    options |= {"f_scale": f_scale, "diff_step": diff_step, "tr_solver": tr_solver}
-    options |= {"jac_sparsity": jac_sparsity, "verbose": verbose, "bounds": bounds}
+    d = fit_arguments.count_parameters(bounds, x_scale) if x0 is None else np.size(x0)
+    if d is None:
+        raise ValueError(
+            "Without x0 the number of parameters is unknown. Give bounds with an entry for each, "
+            "which may be infinite, or a rough x0 such as np.ones(n)."
+        )
+    if np.ndim(x0) > 1:
+        raise ValueError("`x0` must have at most 1 dimension.")
+    start, free = fit_arguments.start_in(box := fit_arguments.box_of(bounds, d), x0)
+    options = {"jac": jac, "bounds": tuple(box[free].T), "method": method, "loss": loss}
+    options |= {"ftol": ftol, "xtol": xtol, "gtol": gtol, "f_scale": f_scale, "verbose": verbose}
+    options |= {"diff_step": diff_step, "tr_solver": tr_solver, "jac_sparsity": jac_sparsity}
     # Older releases of SciPy have other defaults than None for these.
-    optional = {"x_scale": x_scale, "tr_options": tr_options}
+    optional = {"x_scale": x_scale, "tr_options": tr_options, "max_nfev": max_nfev}
     options |= {name: value for name, value in optional.items() if value is not None}
-    if method == "lm" and fitting.HAS_HOOKS:
+    if method == "lm" and fit_arguments.HAS_HOOKS:
         # SciPy warns that this method takes none.
         options["callback"], callback = callback, None
-    model = partial(_with_arguments, fun, args, kwargs or {})
-    jacobian = partial(_with_arguments, jac, args, kwargs or {}) if callable(jac) else None
+    options, kwargs = fit_arguments.for_free(options, free), kwargs or {}
+    if x0 is None:
+        fit_arguments.check(optimize.least_squares, start[free], **options)
 
-    def solve(watched: Any, start: Array, limit: int | None, **changes: Any) -> fitting.Local:
-        derivatives = jac if jacobian is None else watched(jacobian, "jac")
-        keywords = options | changes | {"max_nfev": limit or max_nfev}
-        result = optimize.least_squares(watched(model, "fun"), start, derivatives, **keywords)
-        return fitting.Local(result, result.x, result.cost, result.success)
+    def on_points(points: Indices, n: int) -> Callable[[Array], Any]:
+        some = [fit_arguments.take(arg, points, n) for arg in args]
+        return partial(_with_arguments, fun, some, fit_arguments.take(kwargs, points, n))
 
-    start = _default_start(bounds, x_scale) if x0 is None else x0
-    fit_arguments.check_arguments(solve, start)
-    start = np.array(start, dtype=float, ndmin=1)
-    step_calls = fit_arguments.calls_in_a_step(jac, len(start))
-    fit = fitting.Fitting(
-        solve,
-        Residuals(model, jacobian, Loss(loss, f_scale)),
-        start,
-        fit_arguments.box_of(bounds, len(start)),
+    model = partial(_with_arguments, fun, args, kwargs)
+    jacobian = partial(_with_arguments, jac, args, kwargs) if callable(jac) else None
+    step_calls = fit_arguments.calls_in_a_step(jac, free.sum())
+    fit = Fitting(
+        partial(fit_arguments.by_least_squares, options),
+        Residuals(model, jacobian, start, free, on_points),
+        Loss(loss, f_scale),
+        start[free],
+        "nobody" if x0 is None else "user",
+        box[free],
         arguments.call_limit("max_nfev", max_nfev),
+        fit_arguments.seconds(max_time),
         step_calls,
         step_calls,
-        callback,
+        fit_arguments.stop_rule(callback),
         workers,
     )
-    answer = fit.run(
-        _axes([*args, *(kwargs or {}).values()]), rng, "nobody" if x0 is None else "user"
-    )
+    axes = fit_arguments.axis_among([*args, *kwargs.values()])
+    answer = fit.run(axes, fit_arguments.generator(rng))
     result: OptimizeResult = answer.returned
-    result.update(fit.alternatives(answer))
+    result.update(fit.alternatives(answer), x=fit.function.embed(answer.x))
+    if not free.all():
+        rows = np.eye(d)[free]
+        result.update(jac=dense(result.jac, len(rows)) @ rows, grad=result.grad @ rows)
+        result.active_mask = np.where(free, result.active_mask @ rows, -1).astype(int)
     if fit.searched:
-        result.nfev = fit.calls["fun"]
-        result.njev = fit.calls["jac"] if callable(jac) else result.njev
+        result.update(nfev=fit.tally.fun, njev=fit.tally.jac if callable(jac) else result.njev)
     if fit.stopped:
-        result.update(status=-2, success=False, message=fitting.STOPPED)
-    result.message = f"{result.message} {fit.note}".rstrip()
+        result.update(status=-2, success=False, message=STOPPED)
+    result.message = " ".join([result.message, *fit.notes])
     if verbose:
-        print(fit.note)
+        print(*fit.notes)
     return result
 
 
 def _with_arguments(function: Any, args: Any, kwargs: dict[str, Any], x: Array) -> Any:
     return function(x, *args, **kwargs)
-
-
-def _axes(extras: list[Any]) -> list[Array]:
-    """Return the first of the model's further arguments that rises as a time or a place does."""
-    arrays = (x for x in extras if isinstance(x, np.ndarray) and x.dtype.kind in "fiu")
-    rising = (x for x in arrays if x.ndim == 1 and len(x) > 2 and (x[1:] > x[:-1]).all())
-    return [x.astype(float) for x in rising][:1]
-
-
-def _default_start(bounds: Any, x_scale: Any) -> Array:
-    if (d := fit_arguments.count_parameters(bounds, x_scale)) is None:
-        raise ValueError(
-            "Without x0 the number of parameters is unknown. Give bounds with an entry for each, "
-            "which may be infinite, or a rough x0 such as np.ones(n)."
-        )
-    return fit_arguments.default_start(fit_arguments.box_of(bounds, d))

@@ -1,7 +1,5 @@
 """The search finds fits that need it. The data's own parameters are the reference."""
 
-import sys
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -9,15 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from ot_anneal import curve_fit, least_squares, plots
-from ot_anneal._core.objective import Objective
+from ot_anneal._fit.abscissa import Abscissa
 from ot_anneal._fit.fits import Fits
 from ot_anneal._fit.guesses import Guesses
-from ot_anneal._fit.linearity import FindLinear
-from ot_anneal._fit.model import FitSearch
+from ot_anneal._fit.linearity import find_linear
+from ot_anneal._fit.model import Model, Tally
 from ot_anneal._fit.residuals import Loss, Residuals
-from ot_anneal._fit.runaway import TrialGuard
-from ot_anneal._search.search import Search
-from ot_anneal._space.space import Space
+
+pytestmark = pytest.mark.delicate
 
 X = np.linspace(0, 10, 100)
 
@@ -96,14 +93,14 @@ def test_xl_shows_what_the_data_cannot_tell_apart():
     ids=["a peak far from the start", "a product, a kink and a gentle curve"],
 )
 def test_only_jointly_linear_parameters_are_solved_for(model, linear):
-    residuals, start = Residuals(lambda p: model(p) - X, None, Loss()), np.ones(4)
-    objective = Objective(residuals, Space(start, None), TrialGuard(residuals))
-    objective.values(start[None])
+    start, box = np.ones(4), np.tile([-np.inf, np.inf], (4, 1))
+    function = Residuals(lambda p: model(p) - X, None, start, start > 0, None)
+    fitted = Model(function, Loss(), box, [start], Tally())
+    guesses = Guesses(fitted, Fits(), start, [Abscissa(X + 500)], np.random.default_rng(0))
     with np.errstate(all="ignore"):
-        FindLinear(Guesses(start, start, [X + 500])).run(
-            FitSearch(Search(objective, None, None, np.random.default_rng(0)), fits := Fits(4))
-        )
-    assert_array_equal(fits.linear, linear)
+        fitted.at(start)
+        find_linear(fitted, guesses)
+    assert_array_equal(fitted.linear, linear)
 
 
 @pytest.mark.parametrize("loss", ["soft_l1", "huber", "cauchy", "arctan"])
@@ -114,24 +111,28 @@ def test_the_search_has_scipys_cost(loss):
     assert sum(Loss(loss, 0.5).softened(r) ** 2) / 2 == pytest.approx(expected)
 
 
-def test_a_call_that_runs_away_is_cut_short():
-    """Like an explicit integrator, the model takes steps in proportion to its rate."""
-    longest, tracer = [0], sys.gettrace()
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("model", "x", "truth"),
+    [
+        (sine, 0.03 + X, [2, 23, -2.5]),
+        (sine, np.sort(np.random.default_rng(0).uniform(0, 10, 60)), [0.1, 7, 3]),
+        (lambda x, h, period, lag: h * np.cos(2 * np.pi * (x - lag) / period), 10 * X, [3, 7, 2]),
+        (lambda x, h, f, angle: h * np.sin(2 * np.pi * f * x + np.radians(angle)), X, [1, 2, 130]),
+        (lambda x, area, place, width: peak(x, area / width, place, width), X, [2, 7, 0.4]),
+        (lambda x, b, h, place, w: b + h / (1 + np.exp((place - x) / w)), X, [1, -2, 6, 0.3]),
+    ],
+    ids=["phase", "uneven", "period and lag", "degrees", "area", "falling step"],
+)
+def test_the_answer_is_in_its_plainest_form(model, x, truth, seed):
+    popt, _ = curve_fit(model, x, noisy(model(x, *truth)), rng=seed)
+    assert_allclose(popt, truth, rtol=0.02)
 
-    def step(count):
-        longest[0] = max(longest[0], count)
 
-    def decay(x, height, rate):
-        for count in range(int(min(10 * abs(rate), 2e6))):
-            step(count)
-        return height * np.exp(-rate * x)
-
-    y = noisy(decay(X, 2, 0.7))
-    popt, _, _, message, _ = curve_fit(decay, X, y, full_output=True, maxfev=400)
-    assert_allclose(popt, [2, 0.7], rtol=0.02)
-    assert "cut short" in message
-    assert longest[0] < 1e5
-    assert sys.gettrace() is tracer
+@pytest.mark.parametrize("start", [[-2, 17, 5], [2, -17, 1.1], [2, 17, 2 + 2 * np.pi * 25e6]])
+def test_a_start_in_another_form_is_taken_as_meant(start):
+    y = noisy(sine(X, 2, 17, 2))
+    assert_allclose(curve_fit(sine, X, y, start)[0], start, atol=0.2, rtol=0)
 
 
 def test_a_problem_too_large_to_search_says_so():

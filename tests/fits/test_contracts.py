@@ -47,7 +47,7 @@ def test_the_signature_is_scipys_with_rng(ours):
         inspect.signature(f).parameters for f in (ours, getattr(optimize, ours.__name__))
     )
     assert [name for name in own if name in theirs] == list(theirs)
-    assert set(own) - set(theirs) <= {"rng", "callback", "workers"}
+    assert set(own) - set(theirs) <= {"rng", "max_time", "callback", "workers"}
 
 
 COVARIANCE = 0.01 * 0.5 ** np.abs(np.subtract.outer(range(len(T)), range(len(T))))
