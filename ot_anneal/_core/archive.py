@@ -1,6 +1,7 @@
-"""What a run has learnt. Phases meet only here."""
+"""What a run has learnt, and what its phases hand to each other."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import Any
 
@@ -54,6 +55,8 @@ class Archive:
         self.best_x = np.full(space.d, np.nan)
         self.best_energy = math.inf
         self.best_answer: Any = None
+        self._count = 0
+        self._records: list[tuple[int, float]] = []
         self.ceiling = INFEASIBLE if constrained else math.inf
         self.minima = Minima(space, constrained, values)
         self.known = self.cloud = Cloud(np.empty((0, space.d)), np.empty(0))
@@ -96,10 +99,11 @@ class Archive:
     def enter(self, points: Array, answers: list[Any]) -> Array:
         """Keep the best of these evaluations; return their energies."""
         energies = energies_of(answers)
-        i = energies.argmin()
+        i, self._count = energies.argmin(), self._count + len(energies)
         if energies[i] < self.best_energy or self.best_answer is None:
             best = points[i].copy(), float(energies[i]), answers[i]
             self.best_x, self.best_energy, self.best_answer = best
+            self._records.append((self._count, self.best_energy))
         if len(self._first_values) < _FIRST_VALUES:
             self._first_values += map(value_of, answers)
             finite = [value for value in self._first_values if math.isfinite(value)]
@@ -119,6 +123,17 @@ class Archive:
     def take_known(self) -> Cloud:
         known, self.known = self.known, Cloud(self.known.x[:0], self.known.energies[:0])
         return known
+
+    def gain(self, evaluations: float) -> float:
+        """Return how far the best energy has fallen during so many of the latest evaluations."""
+        k = bisect_right(self._records, (self._count - evaluations, math.inf))
+        before = self._records[k - 1][1] if k else math.inf
+        return before - self.best_energy if before > self.best_energy else 0.0
+
+    def found_at(self, level: float) -> int:
+        """Return the evaluations that it took to get down to an energy."""
+        k = bisect_left(self._records, -level, key=lambda record: -record[1])
+        return self._records[k][0] if k < len(self._records) else self._count
 
     def depth(self) -> float:
         """Return how far the best value lies from what the first points reached by luck."""

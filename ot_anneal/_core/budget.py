@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple, NoReturn
 
@@ -51,6 +51,7 @@ class Budget:
         self.max_evals, self.max_time, self._journal = max_evals, max_time, journal
         self.nfev = self.njev = self.pending = 0
         self._scopes = [_Scope(math.inf, max_time)]
+        self._conditions: list[tuple[int, Callable[[], bool]]] = []
         self._cap = self._deferred_cap = math.inf
         self._watches_clock = max_time < math.inf or journal is not None
         self._started, self._replaying = time.monotonic(), journal is not None
@@ -104,6 +105,16 @@ class Budget:
         finally:
             self._scopes.pop()
 
+    @contextmanager
+    def as_long_as(self, condition: Callable[[], bool]) -> Iterator[None]:
+        """Leave the block at the first evaluation before which `condition` is false."""
+        self._conditions.append((len(self._scopes), condition))
+        try:
+            with self.at_most(math.inf):
+                yield
+        finally:
+            self._conditions.pop()
+
     def share(self, fraction: float) -> AbstractContextManager[None]:
         """Lend this fraction of what the scope has left, of the evaluations and of the time."""
         return self.at_most(self.in_whole_batches(fraction * self.left), fraction)
@@ -150,6 +161,9 @@ class Budget:
             raise _Spent(depth)
         if (room := self.room()) <= 0:
             self.refuse()
+        for depth, holds in self._conditions:
+            if not holds():
+                raise _Spent(depth)
         return wanted if wanted <= room else int(room)
 
     def refuse(self) -> NoReturn:

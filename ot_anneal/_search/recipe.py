@@ -20,6 +20,7 @@ from ot_anneal._search.phases.hop import Hop
 from ot_anneal._search.phases.model import open_with_model
 from ot_anneal._search.phases.probe import probe
 from ot_anneal._search.phases.race import Measure, Race
+from ot_anneal._search.phases.refine import refine
 from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
 from ot_anneal._search.tuning import Allowance, Tuning
@@ -95,21 +96,34 @@ class _Restarts:
         self._lend(tuning.first_ties, collect_ties, unless=archive.landscape.separable)
 
     def _round(self) -> None:
-        search, tuning = self.search, self.tuning
+        search, tuning, budget = self.search, self.tuning, self.search.budget
         if not is_adaptive(search.settings.schedule) and not self.gaussian.has_finished:
             self.gaussian.run(search)
-        self._lend(tuning.gaussian_clouds, self._gaussian_clouds)
+        gaussian = tuning.gaussian_clouds.evaluations(search)
+        record = search.archive.tie()
+        first = budget.in_whole_batches(max(1, tuning.first_evolution * (budget.left - gaussian)))
+        self._evolved = first
+        with budget.at_most(first):
+            Anneal(sized=True).run(search)
+        refine(search, tuning.least_pace * search.archive.gain(first / 2) / (first / 2), tuning)
+        if gaussian:
+            self._gaussian_clouds(min(gaussian, 0.9*budget.left), rival=search.archive.tie() < record)
         if search.settings.polish:
             self.explore.run_ahead(search)
-        with search.budget.share(tuning.evolution if search.settings.polish else 1):
+        with budget.share(tuning.evolution):
             Anneal(sized=True).run(search)
-        self._after_cloud()
-        self._gaussian_clouds(search)
-
-    def _gaussian_clouds(self, search: Search) -> None:
+        refine(search, 0.0, tuning)
         while True:
-            self.gaussian.run(search)
             self._after_cloud()
+            self.gaussian.run(search)
+
+    def _gaussian_clouds(self, evaluations: float, rival: bool) -> None:
+        search, budget, archive = self.search, self.search.budget, self.search.archive
+        begun, record = budget.used, archive.best_energy
+        with budget.at_most(evaluations):
+            while not (rival and budget.used - begun > self.tuning.patience * self._evolved and archive.tie() >= record):
+                self.gaussian.run(search)
+                self._after_cloud()
 
     def _after_cloud(self) -> None:
         search = self.search

@@ -23,6 +23,8 @@ _MESSAGES = {
     "Tighten the bounds, or return NaN where fun is not defined.",
     Status.INTERRUPTED: "The run was interrupted by an exception; this is the best point so far.",
     Status.EXHAUSTED: "Every point of the space has been evaluated.",
+    Status.INFEASIBLE: "No point was found at which the constraints with keep_feasible hold, so "
+    "fun was never called.",
     Status.WAITING: "The search awaits more values; this is the best point so far.",
     Status.CLOSED: "The session was closed before the search ended.",
 }

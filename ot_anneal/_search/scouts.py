@@ -9,12 +9,13 @@ from scipy.spatial.distance import cdist
 from ot_anneal._checks import Array
 from ot_anneal._search.cooling import new_cooling
 from ot_anneal._search.loop import Annealing
+from ot_anneal._search.phases.anneal import scatter, small_cloud
 from ot_anneal._search.search import Search
 from ot_anneal.dynamics import Launch
 from ot_anneal.stage import Cloud
 
 # No one setting suits all landscapes, so each search draws its own from these ranges. They were
-# chosen on `benchmarks.niching` and `benchmarks.lowest_minima`.
+# chosen on the benchmark of many minima.
 # The points for each variable of which a start is the best.
 _SAMPLES = (3, 60)
 # The coordinates that a sample may hold, which bounds its memory, unless it is down to the fewest.
@@ -75,7 +76,7 @@ class Scout:
     def _anneal(self, search: Search, start: Cloud, avoided: Cloud) -> Cloud | None:
         objective, settings, archive = search.objective, search.settings, search.archive
         at_first = _distances(search, start.x, avoided.x)[0]
-        n = settings.n_particles or self.size * (4 + int(3 * math.log(search.space.d)))
+        n = settings.n_particles or self.size * small_cloud(search.space.d)
         x = _scatter(search, start.x[0], _draw(search.rng, _RADII) * at_first.min(), n)
         mover = settings.dynamics.start(Launch(objective, search.rng, 1, n, x, archive.minima))
         cooling = new_cooling(settings.schedule, settings.n_stages, objective)
@@ -98,9 +99,7 @@ def _distances(search: Search, x: Array, others: Array) -> Array:
 
 def _scatter(search: Search, centre: Array, radius: float, n: int) -> Array:
     """Draw points about `radius` away from `centre`, as a share of the scale."""
-    space = search.space
-    steps = search.rng.standard_normal((n, space.d)) / math.sqrt(space.d)
-    return space.reflect(centre + radius * space.scale * steps)
+    return scatter(search, centre, radius / math.sqrt(search.space.d), n)
 
 
 def _draw(rng: np.random.Generator, limits: tuple[float, float]) -> float:

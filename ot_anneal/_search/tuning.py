@@ -50,7 +50,7 @@ class Tuning:
 
     # The local searches before the first round.
     first_descent: Allowance = Allowance(
-        smooth=Share(1), wells=Share(0.5, 30), bumpy=Share(0.3, 200), rugged=Share(0.15, 300)
+        smooth=Share(1), wells=Share(0.5, 30), bumpy=Share(0.3, 200), rugged=Share(0)
     )
     first_sweep: Allowance = Allowance(
         smooth=Share(0.15, 100), wells=Share(0.1, 200), bumpy=Share(0.15, 200), rugged=Share(0)
@@ -59,7 +59,7 @@ class Tuning:
         smooth=Share(0.45),
         wells=Share(0.4, 50),
         bumpy=Share(0.1, 300),
-        rugged=Share(0.1, 300),
+        rugged=Share(0),
         most_per_variable=150,
     )
     first_ties: Allowance = Allowance(
@@ -75,6 +75,11 @@ class Tuning:
     )
     hops_after_cloud: float = 80
     evolution: float = 0.9
+    first_evolution: float = 0.35
+    least_pace: float = 0.1
+    trial: float = 8
+    narrow_radius: float = 0.01
+    patience: float = 2
 
     # How many of the lowest minima are polished at the end of a run that has no limit to spend.
     polished: int = 10

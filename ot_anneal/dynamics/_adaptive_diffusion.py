@@ -6,7 +6,8 @@ from sklearn.base import BaseEstimator
 
 from ot_anneal import _checks
 from ot_anneal.dynamics._cma import GaussianMover
-from ot_anneal.dynamics._evolution import Evolution
+from ot_anneal.dynamics._evolution import EvolutionMover
+from ot_anneal.dynamics._labels import LabelledGaussianMover
 from ot_anneal.dynamics._protocol import Launch, Mover
 
 # Population sizes of successive restarts, in multiples of that of CMA-ES. Large ones smooth over
@@ -49,8 +50,9 @@ class AdaptiveDiffusion(BaseEstimator):
             raise ValueError(f"step must be above 0 and at most 1, got {self.step!r}.")
         d, restart = launch.objective.space.d, launch.restart
         if launch.evaluations < math.inf:
-            return Evolution().start(launch)
+            return EvolutionMover(launch)
         noisy = launch.objective.noisy
         size = 2 * 3 ** min(restart, 4) if noisy else _SIZES[restart % len(_SIZES)]
         n = min(size * (4 + int(3 * math.log(d))), _MOST_PARTICLES)
-        return GaussianMover(launch.objective, launch.cloud(n), memory=1 - self.step)
+        mover = LabelledGaussianMover if launch.objective.space.unordered.any() else GaussianMover
+        return mover(launch.objective, launch.cloud(n), memory=1 - self.step)

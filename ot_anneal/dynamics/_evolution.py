@@ -6,7 +6,6 @@ shrinks as the budget is spent, as in DE-EDM (Chacón Castillo and Segura, 2020)
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,41 +15,27 @@ from scipy.spatial.distance import cdist
 from ot_anneal._checks import Array
 from ot_anneal._core.strand import Batch
 from ot_anneal.dynamics._interpolant import predict_ranks
-from ot_anneal.dynamics._protocol import Launch, Mover
+from ot_anneal.dynamics._labels import inherited, merits, with_whole_labels
+from ot_anneal.dynamics._protocol import Launch
+from ot_anneal.dynamics._sheet import Sheet
 from ot_anneal.stage import Cloud, Stage
 
-# The constants of this file were chosen on the suites `applied` and `applied-tune`.
 # The first cloud has this many particles for the root of its budget, and the last this many.
 _PARTICLES_PER_ROOT, _FEWEST, _MOST = 0.9, 8, 200
+# The least distance between particles at first, as a root mean square share of the scale.
+_RADIUS = 0.12
 # The cloud and the radius shrink as this power of the budget left, the radius to 0 at this share.
 _SHRINKING, _RADIUS_ENDS = 1.5, 0.85
 # The past stages whose successes are remembered, and the step length and crossover rate at first.
 _SLOTS, _LENGTH, _RATE = 5, 0.7, 0.5
 # Beaten particles that still serve as the end of a gap, for each living one.
 _RETIRED = 2
+# The moves that a particle proposes, of which an interpolant picks the one to evaluate.
+_CANDIDATES = 4
 # The points that the interpolant passes through: half the lowest, and half the latest.
 _MODELLED = 80
 # Only so many of the lowest points are kept apart, as that takes memory for each pair.
 _MOST_COMPARED = 1000
-
-
-@dataclass
-class Evolution:
-    """The dynamics of this corrector.
-
-    Attributes
-    ----------
-    radius : float
-        The least distance between particles at first, as a root mean square share of the scale.
-    candidates : int
-        The moves that a particle proposes, of which an interpolant picks the one to evaluate.
-    """
-
-    radius: float = 0.12
-    candidates: int = 4
-
-    def start(self, launch: Launch) -> Mover:
-        return _EvolutionMover(self, launch)
 
 
 class _Trials(NamedTuple):
@@ -62,15 +47,12 @@ class _Trials(NamedTuple):
     rates: Array
 
 
-class _EvolutionMover:
+class EvolutionMover:
     """Takes in values as they arrive, so a slow evaluation holds up no other."""
 
-    def __init__(self, settings: Evolution, launch: Launch) -> None:
-        self.settings, self.objective, self.space = (
-            settings,
-            launch.objective,
-            launch.objective.space,
-        )
+    def __init__(self, launch: Launch) -> None:
+        self.objective, self.space = launch.objective, launch.objective.space
+        self._has_labels, self._sheet = bool(self.space.unordered.any()), Sheet(self.space)
         self._begun, self._evaluations = self.objective.budget.used, launch.evaluations
         self._fewest = launch.n_particles or min(
             max(_FEWEST, self.objective.dispatcher.width), _MOST
@@ -83,6 +65,7 @@ class _EvolutionMover:
         known = self.objective.archive.take_known()
         # Known points may all lie in one place, so they replace at most half of the sample.
         x = self.space.sample(launch.rng, self._most - min(len(known.x), self._most // 2))
+        x = with_whole_labels(self.space, x)
         self.cloud = self._latest = Cloud(x, self.objective.values(x))
         self._retired = x[:0]
         self._select([known], launch.rng)
@@ -92,11 +75,14 @@ class _EvolutionMover:
         return self._spent() >= 1
 
     def whiten(self, x: Array) -> Array:
-        return x / self._spread
+        white = x / self._spread
+        if self._has_labels:
+            white = np.where(labels := self.space.unordered, merits(self.cloud, labels, x), white)
+        return white
 
     def move(self, stage: Stage, displacement: Array, jumps: bool) -> None:
         n, rng = len(stage.x), stage.rng
-        shape = self.settings.candidates, n
+        shape = _CANDIDATES, n
         slots = rng.integers(_SLOTS, size=shape)
         lengths = np.minimum(np.abs(self._lengths[slots] + 0.1 * rng.standard_cauchy(shape)), 1.0)
         rates = (self._rates[slots] + 0.1 * rng.standard_normal(shape)).clip(0, 1)
@@ -126,20 +112,21 @@ class _EvolutionMover:
         moves = x + crossed * lengths[..., None] * (displacement + gaps)
         # Going only halfway to a wall keeps particles from piling up on it.
         inside = self.space.clip(moves)
-        return np.where(inside == moves, moves, (x + inside) / 2)
+        moves = np.where(inside == moves, moves, (x + inside) / 2)
+        self._sheet.learn(x)
+        moves = self._sheet.bend(x, moves, rng)
+        return inherited(self.space, moves, stage, rates) if self._has_labels else moves
 
     def _most_promising(self, moves: Array) -> NDArray[np.intp]:
         """Return, for each particle, the index of the candidate that is predicted to be lowest."""
         candidates, n, d = moves.shape
-        if candidates == 1:
-            return np.zeros(n, dtype=int)
         lowest = min(n, _MODELLED // 2)
         x, energies = (
             np.concatenate([own[:lowest], latest[lowest - _MODELLED :]])
             for own, latest in zip(self.cloud, self._latest, strict=True)
         )
-        known, asked = (self.whiten(points - x[0]) for points in (x, moves.reshape(-1, d)))
-        return predict_ranks(known, energies, asked).reshape(candidates, n).argmin(axis=0)
+        known, asked = self.whiten(x), self.whiten(moves.reshape(-1, d))
+        return predict_ranks(known - known[0], energies, asked - known[0]).reshape(candidates, n).argmin(axis=0)
 
     def _take_arrivals(self, trials: _Trials) -> Cloud:
         rows = np.array(trials.batch.arrivals(), dtype=int)
@@ -156,10 +143,11 @@ class _EvolutionMover:
     def _select(self, newcomers: list[Cloud], rng: np.random.Generator) -> None:
         """Keep the lowest points, but put last those that lie within the radius of a lower one."""
         x, energies = _joined([self.cloud, *newcomers])
+        x = with_whole_labels(self.space, x) if self._has_labels else x
         order = energies.argsort(kind="stable")
         left = max(0.0, 1 - self._spent())
         n = round(self._fewest + (self._most - self._fewest) * left**_SHRINKING)
-        radius = self.settings.radius * max(0.0, 1 - (1 - left) / _RADIUS_ENDS) ** _SHRINKING
+        radius = _RADIUS * max(0.0, 1 - (1 - left) / _RADIUS_ENDS) ** _SHRINKING
         units = x[order[:_MOST_COMPARED]] / self.space.scale
         near = cdist(units, units, "sqeuclidean") <= radius**2 * self.space.d
         # Each row is near itself, so its first neighbour is another only if that one is lower.

@@ -10,6 +10,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.descent import descend
+from ot_anneal.dynamics._labels import redrawn
 from ot_anneal.dynamics._protocol import Launch, Mover
 from ot_anneal.stage import Cloud, Stage
 
@@ -19,6 +20,8 @@ _FIRST_STEP, _ESCAPE_RATE = 0.07, 0.7
 # The share of a kick that follows the valley of the last descent, where the barriers are lowest.
 _ALONG_VALLEY = 0.85
 _SHAKES = 10
+# The labels that a kick redraws, on average.
+_REDRAWN = 1.5
 
 
 class Hopping(BaseEstimator):
@@ -105,7 +108,11 @@ class HoppingMover:
             size = math.sqrt(along.dot(along) / len(along))
             if 0 < size < math.inf:
                 kick += _ALONG_VALLEY * (along / size - kick)
-        return self.step * self.unit * kick
+        kick *= self.step * self.unit
+        if (labels := self.objective.space.unordered).any():
+            relabelled = redrawn(self.objective.space, particle.x, rng, _REDRAWN)
+            kick[labels] = (relabelled - particle.x)[labels]
+        return kick
 
     def _hold(self, particles: list[Minimum]) -> None:
         self.particles = particles

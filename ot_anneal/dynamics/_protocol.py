@@ -59,12 +59,12 @@ class Launch:
     def cloud(self, size: int) -> Cloud:
         """Draw and evaluate starting particles: `size`, unless the user fixed the number.
 
-        In the first run, the lowest of the user's known points take the place of draws.
+        The first run begins with the lowest of the user's known points in place of draws, and a
+        run that is sized to its evaluations with the lowest that the search has.
         """
         missing = (self.n_particles or size) - len(self.given)
-        known_x, known_energies = (
-            part[: 0 if self.restart else missing] for part in self.objective.archive.known
-        )
+        inherited = missing if self.evaluations < math.inf or not self.restart else 0
+        known_x, known_energies = (part[:inherited] for part in self.objective.archive.known)
         drawn = self.objective.space.sample(self.rng, missing - len(known_x))
         x = np.concatenate([self.given, drawn])
         energies = self.objective.values(x)

@@ -11,8 +11,8 @@ from ot_anneal._checks import Array
 from ot_anneal._search.cooling import new_cooling
 from ot_anneal._search.loop import Annealing
 from ot_anneal._search.search import Search
-from ot_anneal._search.unordered import commonest, start_mover
-from ot_anneal.dynamics import Dynamics, Launch
+from ot_anneal.dynamics import Launch
+from ot_anneal.dynamics._labels import commonest
 
 # Under noise the cloud's centre is averaged over this many last stages, once for each finalist.
 _SPANS = (1, 8, 32)
@@ -24,16 +24,16 @@ class Anneal:
 
     Attributes
     ----------
-    dynamics : object, optional
-        Takes the place of the user's.
     sized : bool
         Tell the dynamics that the run is to last as long as the scope.
+    radius : float, optional
+        Begin about the best point, with this deviation as a share of each variable's scale.
     shown : bool
         Whether the history and the callback see its stages.
     """
 
-    dynamics: Dynamics | None = None
     sized: bool = False
+    radius: float | None = None
     shown: bool = True
 
     def __post_init__(self) -> None:
@@ -66,23 +66,22 @@ class Anneal:
         fresh = restart > 0 or space.start is None
         if restart and archive.best_answer is not None:
             space.follow(archive.best_x)
+        given = np.empty((0, space.d)) if fresh else np.atleast_2d(np.array(space.start))
+        n, evaluations = settings.n_particles, search.budget.left if self.sized else math.inf
+        if self.radius is not None:
+            n = n or int(search.budget.in_whole_batches(small_cloud(space.d)))
+            given = scatter(search, archive.best_x, self.radius, n)
         launch = Launch(
-            search.objective,
-            search.rng,
-            restart,
-            settings.n_particles,
-            np.empty((0, space.d)) if fresh else np.atleast_2d(np.array(space.start)),
-            archive.minima,
-            search.budget.left if self.sized else math.inf,
+            search.objective, search.rng, restart, n, given, archive.minima, evaluations
         )
         # A cloud that keeps what it learns begins with the best point too. At a constraint it
         # would only wander from there, within the tolerance of the equalities.
         seeds = self.sized and not archive.is_at_constraint
-        seeded = archive.best_energy if seeds else math.inf
-        if seeded < math.inf:
+        seeded = archive.best_energy if seeds or self.radius else math.inf
+        if seeds and seeded < math.inf:
             archive.offer(archive.best)
         search.restarts += self.shown
-        mover = start_mover(self.dynamics or settings.dynamics, launch)
+        mover = settings.dynamics.start(launch)
         cooling = new_cooling(settings.schedule, settings.n_stages, search.objective)
         annealing = Annealing(
             mover, settings.velocity, cooling, search.rng, archive.ceiling, search.space
@@ -92,7 +91,7 @@ class Anneal:
             self._lowest, self._seeded = mover.cloud.best(), seeded
             self._centres: deque[Array] = deque(maxlen=_SPANS[-1])
             self._record(search, annealing)
-            if len(launch.given) == 1:
+            if len(given) == 1 and not fresh:
                 archive.guess = mover.cloud.only(0)
         return annealing
 
@@ -110,6 +109,17 @@ class Anneal:
                 for mean in means:
                     mean[is_label] = commonest(search.space.snap(cloud.x)[:, is_label])
             archive.finalists = [*means, cloud.best().x[0]]
+
+
+def small_cloud(d: int) -> int:
+    """Return the default population of CMA-ES."""
+    return 4 + int(3 * math.log(d))
+
+
+def scatter(search: Search, centre: Array, deviation: float, n: int) -> Array:
+    """Draw normal points about `centre`. The deviation is a share of each variable's scale."""
+    space = search.space
+    return space.reflect(centre + deviation * space.scale * search.rng.standard_normal((n, space.d)))
 
 
 def filling(search: Search) -> AbstractContextManager[None]:

@@ -11,7 +11,7 @@ from ot_anneal._search.scouts import Scout
 from ot_anneal._search.search import Search
 from ot_anneal.stage import Cloud
 
-# The constants of this file were chosen on `benchmarks.niching` and `benchmarks.lowest_minima`.
+# The constants of this file were chosen on the benchmark of many minima.
 # A best value counts as settled from this multiple of the evaluations that it took to find.
 _SETTLED = 2
 # Evaluations for each variable that the search for a lower value keeps, whatever the evidence: of
@@ -69,8 +69,8 @@ class Explore:
     def _is_owed(self, search: Search, end: float) -> bool:
         archive, used = search.archive, search.budget.used
         if (tie := archive.tie()) < self._record:
-            reached = (row.nfev for row in search.observer.history.rows if row.fun <= tie)
-            self._record, self._found_at, self._spent = archive.best_energy, next(reached, used), 0
+            self._record, self._spent = archive.best_energy, 0
+            self._found_at = archive.found_at(tie)
         ties = archive.count_ties()
         repeats = sum(energy <= tie for energy in archive.outcomes + archive.minima.landings)
         # Where descents work, new starts are also the likeliest way to a lower minimum.

@@ -6,7 +6,6 @@ from ot_anneal._search.cooling import AdaptiveCooling
 from ot_anneal._search.loop import Annealing
 from ot_anneal._search.search import Search
 from ot_anneal._search.starts import Starts
-from ot_anneal._search.unordered import LabelHopping
 from ot_anneal.dynamics._hopping import HoppingMover
 from ot_anneal.schedules import Adaptive
 from ot_anneal.velocity import NoControl
@@ -45,7 +44,7 @@ class Hop:
         self._chains, self._chain = self._chains + 1, None
         start = archive.best if self._from_best else Starts(objective, search.rng).best_new()
         cooling = AdaptiveCooling(Adaptive(), None, objective)
-        mover = (LabelHopping if search.space.unordered.any() else HoppingMover)(objective, start)
+        mover = HoppingMover(objective, start)
         if not self._from_best:
             archive.minima.landings.append(float(mover.cloud.energies[0]))
         return Annealing(mover, NoControl(), cooling, search.rng, archive.ceiling, search.space)
