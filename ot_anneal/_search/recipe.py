@@ -20,7 +20,7 @@ from ot_anneal._search.phases.hop import Hop
 from ot_anneal._search.phases.model import open_with_model
 from ot_anneal._search.phases.probe import probe
 from ot_anneal._search.phases.race import Measure, Race
-from ot_anneal._search.phases.refine import refine
+from ot_anneal._search.phases.evolve import evolve
 from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
 from ot_anneal._search.tuning import Allowance, Tuning
@@ -93,37 +93,47 @@ class _Restarts:
         self._lend(tuning.first_hops, lambda _: self._hop_for(math.inf))
         if self._is_worth_hopping():
             self._hop_for(self._head_start(), stops=True)
+        if self.sweep.has_paid:
+            self._confirm_by_sweeps()
         self._lend(tuning.first_ties, collect_ties, unless=archive.landscape.separable)
 
-    def _round(self) -> None:
-        search, tuning, budget = self.search, self.tuning, self.search.budget
-        if not is_adaptive(search.settings.schedule) and not self.gaussian.has_finished:
-            self.gaussian.run(search)
-        gaussian = tuning.gaussian_clouds.evaluations(search)
-        record = search.archive.tie()
-        first = budget.in_whole_batches(max(1, tuning.first_evolution * (budget.left - gaussian)))
-        self._evolved = first
-        with budget.at_most(first):
-            Anneal(sized=True).run(search)
-        refine(search, tuning.least_pace * search.archive.gain(first / 2) / (first / 2), tuning)
-        if gaussian:
-            self._gaussian_clouds(min(gaussian, 0.9*budget.left), rival=search.archive.tie() < record)
-        if search.settings.polish:
-            self.explore.run_ahead(search)
-        with budget.share(tuning.evolution):
-            Anneal(sized=True).run(search)
-        refine(search, 0.0, tuning)
-        while True:
-            self._after_cloud()
-            self.gaussian.run(search)
+    def _confirm_by_sweeps(self) -> None:
+        """Where sweeps find what clouds miss, they are the witnesses of an agreement too."""
+        search = self.search
+        while search.budget.decide("confirm", not search.settings.spend):
+            search.archive.outcomes.append(energy := self.sweep.from_new_start(search))
+            if energy > search.archive.tie() or len(search.archive.outcomes) > 5:
+                break
+            stop_if_agreed(search, self.tuning.polished)
 
-    def _gaussian_clouds(self, evaluations: float, rival: bool) -> None:
-        search, budget, archive = self.search, self.search.budget, self.search.archive
-        begun, record = budget.used, archive.best_energy
-        with budget.at_most(evaluations):
-            while not (rival and budget.used - begun > self.tuning.patience * self._evolved and archive.tie() >= record):
-                self.gaussian.run(search)
-                self._after_cloud()
+    def _round(self) -> None:
+        """Give the evolution and the Gaussian clouds a turn each, and the rest to the winner."""
+        search, tuning, budget = self.search, self.tuning, self.search.budget
+        if not is_adaptive(search.settings.schedule):
+            self._gaussian_clouds(lambda: False)
+        for_clouds = tuning.gaussian_clouds.evaluations(search)
+        for_evolution = tuning.first_evolution(budget.left - for_clouds, search.space.d)
+        before = search.archive.best_energy
+        evolve(search, for_evolution, tuning)
+        stop_if_agreed(search, tuning.polished)
+        record, patience_ends = search.archive.best_energy, budget.used + for_evolution
+
+        def evolution_leads() -> bool:
+            return record <= search.archive.tie() < before
+
+        with budget.at_most(for_clouds):
+            self._gaussian_clouds(lambda: evolution_leads() and budget.used > patience_ends)
+        if evolution_leads():
+            if search.settings.polish:
+                self.explore.run_ahead(search)
+            evolve(search, tuning.second_evolution * budget.left, tuning, from_best=True)
+            self._after_cloud()
+        self._gaussian_clouds(lambda: False)
+
+    def _gaussian_clouds(self, until: Callable[[], bool]) -> None:
+        while self.search.budget.left > 0 and not until():
+            self.gaussian.run(self.search)
+            self._after_cloud()
 
     def _after_cloud(self) -> None:
         search = self.search
@@ -223,8 +233,10 @@ def _stages_before_descent(search: Search) -> int:
 
 
 def _polish_share(search: Search, evaluations: float) -> float:
-    """About ten gradients by differences, or thirty rounds of the workers."""
-    share = 10 * max(search.space.d, 3 * search.settings.width) / evaluations
+    """About ten gradients by differences, or where descents work, thirty rounds of the workers."""
+    landscape = search.archive.landscape
+    rounds = 3 * search.settings.width * (landscape.smooth + landscape.wells)
+    share = 10 * max(search.space.d, rounds) / evaluations
     return min(0.3, max(0.02, share)) if search.settings.polish else 0.0
 
 

@@ -74,12 +74,22 @@ class Tuning:
         smooth=Share(0.8), wells=Share(0.5, 300), bumpy=Share(0.85, 200), rugged=Share(0.5, 1000)
     )
     hops_after_cloud: float = 80
-    evolution: float = 0.9
-    first_evolution: float = 0.35
-    least_pace: float = 0.1
+    # The first evolution leaves what a narrow cloud takes to learn a metric, about this many
+    # evaluations for each d², but its share stays within these limits.
+    metric_evaluations: float = 4
+    first_evolution_share: tuple[float, float] = (0.3, 0.85)
+    second_evolution: float = 0.8
+    # After an evolution, a descent and then a narrow cloud get `trial` evaluations for each
+    # variable. Each goes on while it gains at `least_pace` times the evolution's late pace.
     trial: float = 8
+    least_pace: float = 0.1
     narrow_radius: float = 0.01
-    patience: float = 2
 
     # How many of the lowest minima are polished at the end of a run that has no limit to spend.
     polished: int = 10
+
+    def first_evolution(self, evaluations: float, d: int) -> float:
+        """Return the evolution's part of so many evaluations."""
+        least, most = self.first_evolution_share
+        share = evaluations / (evaluations + self.metric_evaluations * d * d)
+        return evaluations * min(max(share, least), most)

@@ -126,7 +126,11 @@ class EvolutionMover:
             for own, latest in zip(self.cloud, self._latest, strict=True)
         )
         known, asked = self.whiten(x), self.whiten(moves.reshape(-1, d))
-        return predict_ranks(known - known[0], energies, asked - known[0]).reshape(candidates, n).argmin(axis=0)
+        return (
+            predict_ranks(known - known[0], energies, asked - known[0])
+            .reshape(candidates, n)
+            .argmin(axis=0)
+        )
 
     def _take_arrivals(self, trials: _Trials) -> Cloud:
         rows = np.array(trials.batch.arrivals(), dtype=int)

@@ -26,6 +26,8 @@ class Anneal:
     ----------
     sized : bool
         Tell the dynamics that the run is to last as long as the scope.
+    from_best : bool
+        Offer the dynamics the best point so far, to begin with.
     radius : float, optional
         Begin about the best point, with this deviation as a share of each variable's scale.
     shown : bool
@@ -33,6 +35,7 @@ class Anneal:
     """
 
     sized: bool = False
+    from_best: bool = False
     radius: float | None = None
     shown: bool = True
 
@@ -74,9 +77,8 @@ class Anneal:
         launch = Launch(
             search.objective, search.rng, restart, n, given, archive.minima, evaluations
         )
-        # A cloud that keeps what it learns begins with the best point too. At a constraint it
-        # would only wander from there, within the tolerance of the equalities.
-        seeds = self.sized and not archive.is_at_constraint
+        # At a constraint it would only wander from there, within the tolerance of the equalities.
+        seeds = self.from_best and not archive.is_at_constraint
         seeded = archive.best_energy if seeds or self.radius else math.inf
         if seeds and seeded < math.inf:
             archive.offer(archive.best)
@@ -119,7 +121,9 @@ def small_cloud(d: int) -> int:
 def scatter(search: Search, centre: Array, deviation: float, n: int) -> Array:
     """Draw normal points about `centre`. The deviation is a share of each variable's scale."""
     space = search.space
-    return space.reflect(centre + deviation * space.scale * search.rng.standard_normal((n, space.d)))
+    return space.reflect(
+        centre + deviation * space.scale * search.rng.standard_normal((n, space.d))
+    )
 
 
 def filling(search: Search) -> AbstractContextManager[None]:

@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal._core.minima import Minimum
+from ot_anneal._local.descent import descend
 from ot_anneal._local.line_search import parabola_vertex
 from ot_anneal._local.magnitudes import small_variables, trusted_tie
 from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
+from ot_anneal.stage import Cloud
 
+# The axes that may be tried in vain, and as many more for each deeper well that is found.
+_CREDIT = 4
+# The points across the box on one axis. As many more lie near the lowest.
+_GRID = 20
+# The most passes over the axes from a new start.
+_PASSES = 2
 # How many dips of the profile are refined, round by round.
 _REFINED = (4, 3, 2, 1)
 # A shorter move than this, as a share of the scale, is only a refinement.
@@ -24,74 +31,79 @@ _DOWN, _UP = np.arange(0, 200).reshape(-1, 8) / 2, np.arange(0, 60).reshape(-1, 
 _LEVEL, _NOTHING = 1e-3, 1e-40
 
 
-@dataclass
 class Sweep:
-    """Searches along the axes in turn from a new best point, for as long as that pays.
+    """Searches along the axes in turn from a new best point, for as long as that pays."""
 
-    Attributes
-    ----------
-    credit : int
-        The axes that it may try in vain, and as many more for each deeper well that it finds.
-    grid : int
-        The points across the box on one axis. As many more lie near the best point.
-    """
-
-    credit: int = 4
-    grid: int = 20
-
-    def __post_init__(self) -> None:
-        self._swept_energy = math.inf
+    def __init__(self) -> None:
+        self._swept_energy, self.has_paid = math.inf, False
 
     def run(self, search: Search) -> None:
         if not trusted_tie(search.objective) < self._swept_energy:
             return
-        d, credit = search.space.d, self.credit
+        space, archive, credit = search.space, search.archive, _CREDIT
         while credit:
             with search.observer.showing("sweep"):
-                for axis in search.rng.permutation(d):
-                    credit += self.credit if self._finds_a_well(search, axis) else -1
-                    credit = min(credit, self.credit + 2 * d)
-                    if not credit:
+                for axis in search.rng.permutation(space.d):
+                    start = archive.best
+                    moved = space.distance(start.x[0], _search_axis(search, start, axis).x[0])
+                    self.has_paid |= bool(moved > _ANOTHER_WELL)
+                    credit += _CREDIT if moved > _ANOTHER_WELL else -1
+                    if not (credit := min(credit, _CREDIT + 2 * space.d)):
                         break
-                best = Minimum(search.archive.best_x, search.archive.best_energy, polished=False)
+                best = Minimum(archive.best_x, archive.best_energy, polished=False)
                 small_variables(search.objective, best)
             descend_from_best(search)
-        self._swept_energy = search.archive.best_energy
+        self._swept_energy = archive.best_energy
 
-    def _finds_a_well(self, search: Search, axis: int) -> bool:
-        """Search the line through the best point along one axis."""
-        space, archive, rng, x = search.space, search.archive, search.rng, search.archive.best_x
-        if space.unordered[axis]:
-            search.objective.values(space.other_labels(x, axis, rng))
-            return bool(archive.best_x[axis] != x[axis])
-        known = float(x[axis])
-        profile = {known: archive.best_energy}
+    def from_new_start(self, search: Search) -> float:
+        """Sweep from a random point until it ties with the best; return the energy reached."""
+        space, objective = search.space, search.objective
+        with search.observer.showing("sweep"):
+            x = space.snap(space.sample(search.rng, 1))
+            point = Cloud(x, objective.values(x))
+            for _ in range(_PASSES):
+                for axis in search.rng.permutation(space.d):
+                    point = _search_axis(search, point, axis)
+                (end,) = descend(objective, *point)
+                if end.energy <= search.archive.tie():
+                    break
+                point = Cloud(end.x[None], np.array([end.energy]))
+        return end.energy
 
-        def measure(places: Array) -> Array:
-            points = np.tile(x, (len(places), 1))
-            points[:, axis] = places
-            points = space.snap(space.clip(points))
-            new = {at: i for i, at in enumerate(points[:, axis].tolist()) if at not in profile}
-            energies = search.objective.values(points[list(new.values())])
-            profile.update(zip(new, energies.tolist(), strict=True))
-            return np.array([profile[at] for at in points[:, axis].tolist()])
 
-        def grid() -> Array:
-            return (np.arange(self.grid) + rng.random()) / self.grid
+def _search_axis(search: Search, start: Cloud, axis: int) -> Cloud:
+    """Return the lowest point found on the line through `start` along one axis."""
+    space, rng, x = search.space, search.rng, start.x[0]
+    known, energy = float(x[axis]), float(start.energies[0])
+    profile, best = {known: energy}, start
 
-        def lowest() -> float:
-            return min(profile, key=profile.__getitem__)
+    def measure(places: Array) -> Array:
+        nonlocal best
+        points = np.tile(x, (len(places), 1))
+        points[:, axis] = places
+        points = space.snap(space.clip(points))
+        line = Cloud(points, search.objective.values(points))
+        profile.update(zip(points[:, axis].tolist(), line.energies.tolist(), strict=True))
+        if line.energies.min(initial=np.inf) < best.energies[0]:
+            best = line.best()
+        return line.energies
 
-        low, width = (side[axis] for side in space.window(rng))
-        measure(low + width * grid())
-        if space.any_magnitude[axis]:
-            _walk_decades(measure, space, axis, archive.best_energy, rng.random() / 2)
-        # Wells narrower than the grid are likeliest to be deep near the best point.
-        zoom = width * 10 ** rng.uniform(-1.5, -0.6)
-        measure(lowest() + zoom * (grid() - 0.5))
-        for dips in _REFINED:
-            measure(np.array(_dips(sorted(profile.items()), known)[:dips]))
-        return bool(abs(lowest() - known) > _ANOTHER_WELL * space.scale[axis])
+    def grid() -> Array:
+        return (np.arange(_GRID) + rng.random()) / _GRID
+
+    if space.unordered[axis]:
+        measure(space.other_labels(x, axis, rng)[:, axis])
+        return best
+    low, width = (side[axis] for side in space.window(rng))
+    measure(low + width * grid())
+    if space.any_magnitude[axis]:
+        _walk_decades(measure, space, axis, best.energies[0], rng.random() / 2)
+    # Wells narrower than the grid are likeliest to be deep near the best point.
+    zoom = width * 10 ** rng.uniform(-1.5, -0.6)
+    measure(best.x[0, axis] + zoom * (grid() - 0.5))
+    for dips in _REFINED:
+        measure(np.array(_dips(sorted(profile.items()), known)[:dips]))
+    return best
 
 
 def _walk_decades(
