@@ -15,12 +15,12 @@ from ot_anneal._search.phases.descend import (
     descend_from_guess,
     polish,
 )
+from ot_anneal._search.phases.evolve import evolve
 from ot_anneal._search.phases.explore import Explore
 from ot_anneal._search.phases.hop import Hop
 from ot_anneal._search.phases.model import open_with_model
 from ot_anneal._search.phases.probe import probe
 from ot_anneal._search.phases.race import Measure, Race
-from ot_anneal._search.phases.evolve import evolve
 from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
 from ot_anneal._search.tuning import Allowance, Tuning
@@ -107,33 +107,33 @@ class _Restarts:
             stop_if_agreed(search, self.tuning.polished)
 
     def _round(self) -> None:
-        """Give the evolution and the Gaussian clouds a turn each, and the rest to the winner."""
+        """Give the Gaussian clouds and the evolution a turn each, and the rest to the winner."""
         search, tuning, budget = self.search, self.tuning, self.search.budget
         if not is_adaptive(search.settings.schedule):
-            self._gaussian_clouds(lambda: False)
+            self._gaussian_clouds()
         for_clouds = tuning.gaussian_clouds.evaluations(search)
         for_evolution = tuning.first_evolution(budget.left - for_clouds, search.space.d)
+        with budget.at_most(for_clouds / 2):
+            self._gaussian_clouds()
+        if search.settings.polish:
+            self.explore.run_ahead(search)
         before = search.archive.best_energy
-        evolve(search, for_evolution, tuning)
+        evolve(search, min(for_evolution, budget.left), tuning)
         stop_if_agreed(search, tuning.polished)
-        record, patience_ends = search.archive.best_energy, budget.used + for_evolution
-
-        def evolution_leads() -> bool:
-            return record <= search.archive.tie() < before
-
-        with budget.at_most(for_clouds):
-            self._gaussian_clouds(lambda: evolution_leads() and budget.used > patience_ends)
-        if evolution_leads():
-            if search.settings.polish:
-                self.explore.run_ahead(search)
+        record = search.archive.best_energy
+        # A cloud shows what it is worth only at its end.
+        with budget.at_most(for_clouds / 2):
+            self._gaussian_clouds(most=1)
+        if record <= search.archive.tie() < before:
             evolve(search, tuning.second_evolution * budget.left, tuning, from_best=True)
-            self._after_cloud()
-        self._gaussian_clouds(lambda: False)
+        self._after_cloud()
+        self._gaussian_clouds()
 
-    def _gaussian_clouds(self, until: Callable[[], bool]) -> None:
-        while self.search.budget.left > 0 and not until():
+    def _gaussian_clouds(self, most: float = math.inf) -> None:
+        while most > 0 and self.search.budget.left > 0:
             self.gaussian.run(self.search)
             self._after_cloud()
+            most -= 1
 
     def _after_cloud(self) -> None:
         search = self.search

@@ -59,7 +59,7 @@ class Tuning:
         smooth=Share(0.45),
         wells=Share(0.4, 50),
         bumpy=Share(0.1, 300),
-        rugged=Share(0),
+        rugged=Share(0.1, 300),
         most_per_variable=150,
     )
     first_ties: Allowance = Allowance(
