@@ -93,14 +93,16 @@ class _Restarts:
         self._lend(tuning.first_hops, lambda _: self._hop_for(math.inf))
         if self._is_worth_hopping():
             self._hop_for(self._head_start(), stops=True)
-        if self.sweep.has_paid:
+        if self.sweep.has_paid or archive.landscape.separable:
             self._confirm_by_sweeps()
         self._lend(tuning.first_ties, collect_ties, unless=archive.landscape.separable)
 
     def _confirm_by_sweeps(self) -> None:
         """Where sweeps find what clouds miss, they are the witnesses of an agreement too."""
         search = self.search
-        while search.budget.decide("confirm", not search.settings.spend):
+        wanted = search.archive.landscape.separable
+        while search.budget.decide("confirm", wanted or not search.settings.spend):
+            wanted = False
             search.archive.outcomes.append(energy := self.sweep.from_new_start(search))
             if energy > search.archive.tie() or len(search.archive.outcomes) > 5:
                 break
@@ -143,10 +145,10 @@ class _Restarts:
             collect_ties(search)
         stop_if_agreed(search, self.tuning.polished)
         if search.settings.polish:
+            self.explore.run(search)
             self._hop_for(self.tuning.hops_after_cloud + 2 * self._head_start())
             descend_from_best(search)
             self.sweep.run(search)
-            self.explore.run(search)
 
     def _hop_for(self, per_variable: float, stops: bool = False) -> None:
         """Hop until so many evaluations are spent, and let the last descent finish."""

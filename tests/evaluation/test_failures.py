@@ -86,7 +86,8 @@ def test_failures_are_skipped_and_replayed_in_any_problem(tmp_path, fun, problem
 
 @pytest.mark.filterwarnings("ignore:The first .* evaluations all failed")
 @pytest.mark.parametrize(
-    "settings", [{}, {"max_pending": 8}, {"max_evals": 3}, {"max_evals": 10**6}, {"max_evals": None}]
+    "settings",
+    [{}, {"max_pending": 8}, {"max_evals": 3}, {"max_evals": 10**6}, {"max_evals": None}],
 )
 def test_a_fun_that_never_works_is_raised_and_leaves_no_failures_to_replay(tmp_path, settings):
     searcher = annealer(**{"on_error": "skip", "max_evals": 100, **settings})

@@ -59,7 +59,9 @@ def test_every_way_in_gives_the_same_run():
     assert_same_run(searcher.minimize(simulate, vectorized=True, **PROBLEM), expected)
     assert_same_run(drive(searcher.ask_tell(**PROBLEM), simulate), expected)
     with ThreadPoolExecutor(2) as threads:
-        assert_same_run(searcher.set_params(workers=threads).minimize(simulate, **PROBLEM), expected)
+        assert_same_run(
+            searcher.set_params(workers=threads).minimize(simulate, **PROBLEM), expected
+        )
 
 
 def test_by_name_with_a_gradient():

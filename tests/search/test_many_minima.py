@@ -49,7 +49,7 @@ def lowest_wells_found(seed):
     def wells(x):
         return (floors[:, None] + steepness[:, None] * cdist(centres, x.T) ** 2).min(axis=0)
 
-    model = annealer(max_evals=3000, random_state=seed)
+    model = annealer(max_evals=8000, random_state=seed)
     found = model.minimize(wells, bounds=BOX[:2], vectorized=True).xl
     return (cdist(centres[:10], found).min(axis=1) < 1e-3).sum()
 
