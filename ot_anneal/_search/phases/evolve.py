@@ -12,7 +12,7 @@ def evolve(search: Search, evaluations: float, tuning: Tuning, from_best: bool =
     """Spend so many evaluations on the cloud. If it sets a record, refine that.
 
     Where variables are many or coupled, a descent or a narrow Gaussian cloud goes down a valley far
-    faster than the evolution. Each goes on only for as long as it keeps up with the evolution's pace.
+    faster than the evolution. Each goes on for as long as it keeps up with the evolution.
     """
     budget, archive = search.budget, search.archive
     if not (evaluations := budget.in_whole_batches(evaluations)) > 0:
