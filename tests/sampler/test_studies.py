@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import optuna
 import pytest
-from optuna.distributions import FloatDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution
 from optuna.trial import TrialState
 
 from ot_anneal.optuna import OTAnnealSampler
@@ -274,3 +274,64 @@ def test_without_optuna_the_import_names_the_remedy(monkeypatch):
     monkeypatch.delitem(sys.modules, "ot_anneal.optuna")
     with pytest.raises(ImportError, match="pip install optuna"):
         importlib.import_module("ot_anneal.optuna")
+
+
+def test_choices_that_compare_equal_are_one_point():
+    def objective(trial):
+        return trial.suggest_categorical("c", [1, 1.0, 2]) + trial.suggest_int("i", 0, 9)
+
+    assert len(set(tried(tuned(objective, 20, OTAnnealSampler(0, n_startup_trials=2))))) == 20
+
+
+def test_any_number_of_running_trials_are_distinct():
+    def objective(trial):
+        return (trial.suggest_int("i", 0, 14) - 4) ** 2 + trial.suggest_int("j", 0, 14)
+
+    study = tuned(objective, 10)
+    for _ in range(120):
+        objective(study.ask())
+    assert len(set(tried(study)[10:]) - set(tried(study)[:10])) == 120
+
+
+def test_a_sampler_forgets_the_values_of_a_like_study():
+    first = tuned(lambda trial: trial.suggest_float("x", 0, 1), 12, study_name="same")
+    second = optuna.create_study(sampler=first.sampler, study_name="same")
+    # The copies keep their numbers and their times.
+    for trial in first.trials:
+        trial.value = (trial.params["x"] - 0.7) ** 2
+        second.add_trial(trial)
+    assert second.ask().suggest_float("x", 0, 1) == pytest.approx(0.7, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter", "ignore:PartialFixedSampler")
+@pytest.mark.parametrize("way", ["enqueued", "fixed"])
+def test_a_given_value_outside_its_range_leaves_the_others_to_the_model(way):
+    study = optuna.create_study(sampler=OTAnnealSampler(0))
+    if way == "fixed":
+        study.sampler = optuna.samplers.PartialFixedSampler({"x": 6.0}, study.sampler)
+    for _ in range(25 * (way == "enqueued")):
+        study.enqueue_trial({"x": 6.0})
+    study.optimize(bowl, n_trials=25)
+    # A random trial comes so near once in a thousand.
+    assert study.best_value == pytest.approx(2.7**2, abs=1e-5)
+
+
+def test_a_pickled_subclass_keeps_its_attributes():
+    sampler = tuned(bowl, 2, Counting()).sampler
+    assert pickle.loads(pickle.dumps(sampler)).surprises == {0}
+
+
+def test_a_failed_trial_may_have_had_other_choices():
+    def objective(trial):
+        return bowl(trial) + (trial.suggest_categorical("kind", ["a", "b"]) == "a")
+
+    study, other = tuned(objective, 9), {"kind": CategoricalDistribution(["c", "d", "e"])}
+    study.add_trial(
+        optuna.create_trial(state=TrialState.FAIL, params={"kind": "e"}, distributions=other)
+    )
+    study.optimize(objective, n_trials=20)
+    assert study.best_value < 0.1
+
+
+def test_a_study_needs_no_startup_trials():
+    assert tuned(bowl, 25, OTAnnealSampler(0, n_startup_trials=0)).best_value < 0.01

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
+from scipy.stats import loguniform
 
 from ot_anneal import problems
 from ot_anneal._search import recipe
@@ -91,3 +92,26 @@ def test_a_larger_budget_carries_on_from_a_small_one(budget, tmp_path):
     result = annealer(max_evals=budget).minimize(fun, **call)
     assert result.fun < 1e-8
     assert len(fun.points) == result.nfev - 40
+
+
+def test_plates_of_eight_with_rounded_settings():
+    solvents = {"water": (15, 12), "ethanol": (0, 0), "acetone": (-20, 5)}
+    bounds = {"heat": (20.0, 120.0), "minutes": (5.0, 90.0), "catalyst": loguniform(0.1, 10)}
+
+    def loss(heat, minutes, catalyst, solvent):
+        shift, floor = solvents[solvent]
+        dose = (heat - 75 - shift) / 30 + np.log(minutes / 35)
+        misfit = dose**2 + ((heat - 75) / 60) ** 2 + np.log10(catalyst / 2) ** 2
+        return floor + 60 * (1 - np.exp(-misfit))
+
+    def lowest(seed):
+        run = annealer(max_evals=48, max_pending=8, random_state=seed)
+        with run.ask_tell(bounds=bounds | {"solvent": [*solvents]}) as session:
+            while not session.done:
+                plate = session.ask()
+                made = [p | {k: round(p[k]) for k in ("heat", "minutes")} for p in plate]
+                session.tell(plate, [loss(**p) for p in made], actual=made)
+        assert session.result.fun == loss(**session.result.params)
+        return session.result.fun
+
+    assert np.median([lowest(seed) for seed in range(20)]) < 1
