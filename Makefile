@@ -51,7 +51,7 @@ dist: $(VENV)/.dist
 # Rewrites the tables of docs/benchmarks.md and the README's picture.
 # NIST is the folder of NIST's .dat files.
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks report $(if $(NIST),--nist $(NIST)) $(ARGS)
+	$(BIN)/python -m benchmarks report $(if $(NIST),--nist $(NIST)) $(if $(YAHPO),--yahpo $(YAHPO)) $(ARGS)
 
 # Redraws docs/images/paper and prints the tables of docs/paper.md.
 paper: $(VENV)/.paper

@@ -24,6 +24,7 @@ _SHARED_OPTIONS: dict[str, dict] = {
     "split": {"choices": ("tune", "report"), "default": "report", "help": "which instances"},
     "only": {"default": "", "metavar": "REGEX", "help": "on names such as f15-10d/6 or gtoc1/0"},
     "nist": {"type": Path, "metavar": "DIR", "help": "the folder of NIST's .dat files"},
+    "yahpo": {"type": Path, "metavar": "DIR", "help": "holds YAHPO Gym's folder for each model"},
     "releases": {
         "nargs": "+",
         "type": Path,

@@ -23,6 +23,7 @@ from benchmarks import (
     noise,
     overhead,
     restated,
+    tuning,
     workers,
 )
 from benchmarks.duel import BUDGETS, Duel, duel
@@ -59,6 +60,7 @@ class Report:
 
     nist: Path
     jobs: int = 1
+    yahpo: Path | None = None
 
     @cached_property
     def duels(self) -> dict[str, dict[int, Duel]]:
@@ -117,6 +119,10 @@ class Report:
             runs = race(cases, name, budgets[:-1], self.jobs)
             rows.append([PEERS[name].label, *(share(runs[b], b) for b in runs), "not run"])
         return markdown(["solver", *budget_labels(budgets)], rows)
+
+    def yahpo_gym(self) -> str:
+        suite = tuning.tasks("yahpo", "report", self.yahpo)
+        return tuning.table(suite, [*tuning.OURS], ["TPE", "GPSampler"], jobs=self.jobs)
 
     def pending(self) -> str:
         cases = load_applied("applied", _seeds(3))
@@ -216,14 +222,16 @@ def _pair(ours: float, theirs: float) -> str:
 
 
 def main() -> None:
-    parser = command_line(__doc__, "nist")
+    parser = command_line(__doc__, "nist", "yahpo")
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES, help="default: all")
     parser.add_argument("--docs", type=Path, default=DOCS, help="the folder to write in")
     options = parser.parse_args()
     if {"race", "no_budget"} & {*options.tables} and not (options.nist and options.nist.is_dir()):
         parser.error("race and no_budget need --nist, the folder of NIST's .dat files")
+    if "yahpo_gym" in options.tables and not (options.yahpo and options.yahpo.is_dir()):
+        parser.error("yahpo_gym needs --yahpo, the folder of YAHPO Gym's models")
 
-    report, page = Report(options.nist, options.jobs), options.docs / "benchmarks.md"
+    report, page = Report(options.nist, options.jobs, options.yahpo), options.docs / "benchmarks.md"
     for name in options.tables:
         write(page, name, NOT_MEASURED)
     for name in options.tables:
