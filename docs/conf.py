@@ -28,6 +28,7 @@ MENU = {
         "many-minima",
         "long-runs",
         "scipy",
+        "tuning",
         "scikit-learn",
         "optuna",
         "plots",

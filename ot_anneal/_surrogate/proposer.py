@@ -219,7 +219,7 @@ class Proposer:
         ]
 
     def _jiggle(self, unit: Array, lengths: Array, most: float) -> Array:
-        """Step in some of the variables, by up to about `most` of the region; redraw some labels."""
+        """Step in some variables, by up to about `most` of the region; redraw some labels."""
         rng, unordered, (n, d) = self._rng, self.space.unordered, unit.shape
         sizes = (
             most
