@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
@@ -13,6 +13,8 @@ from ot_anneal._fit.residuals import Indices
 _CAPACITY = 40
 # Costs tie within this share. Residuals below the second share of the model's terms are rounding.
 _TIE, _EXACT = 1e-7, 1e-10
+# The largest share of a cost that is put down to the rounding of its parameters.
+_MOST_BLUR = 0.1
 # Two fits differ if a parameter does by this share, both of itself and of the residuals' norm.
 _APART = 0.02
 _CONFIDENCE = 0.95
@@ -51,7 +53,9 @@ class Fit(NamedTuple):
     @property
     def tie(self) -> float:
         """The highest cost that counts as equal."""
-        return self.cost * (1 + _TIE) + self.rounding
+        # A huge angle is rounded so coarsely that its fit may be lower by luck.
+        blur = sys.float_info.epsilon * np.abs(self.x * self.effects).max() * math.sqrt(self.cost)
+        return self.cost * (1 + _TIE) + self.rounding + min(_MOST_BLUR * self.cost, 2 * blur)
 
     @property
     def plausible(self) -> float:
@@ -59,6 +63,9 @@ class Fit(NamedTuple):
         d, spare = len(self.x), len(self.residuals) - len(self.x)
         excess = min(d / spare * fdtri(d, spare, _CONFIDENCE), 1.0) if spare > 0 else 0.0
         return self.tie + excess * self.cost
+
+    def moved(self, x: Array, cost: float, residuals: Array, jacobian: Any = None) -> "Fit":
+        return Fit(x, cost, residuals, self.effects, self.converged, jacobian)
 
     def differs_from(self, other: "Fit") -> bool:
         level = max(self.cost, other.cost) + 1e8 * min(self.rounding, other.rounding)
@@ -71,22 +78,12 @@ class Fit(NamedTuple):
 
 
 class Fits:
-    """The lowest distinct fits.
-
-    Attributes
-    ----------
-    ranked : list of Fit
-        Lowest first.
-    latest : Fit or None
-        Where the last descent ended.
-    """
+    """The lowest distinct fits, `ranked` with the lowest first."""
 
     def __init__(self) -> None:
         self.ranked: list[Fit] = []
-        self.latest: Fit | None = None
 
     def add(self, fit: Fit) -> None:
-        self.latest = fit
         for k, other in enumerate(self.ranked):
             if not fit.differs_from(other):
                 del self.ranked[k]
@@ -108,12 +105,8 @@ def decisive_points(gains: Array, fit: Fit) -> Indices | None:
         return None
     top = np.argpartition(gains, -2)[:-3:-1]
     for some in top[:1], top:
-        rest, stand_out = (
-            gains.sum() - gains[some].sum(),
-            gains[some] > _OUTLYING * fit.cost / len(gains),
-        )
-        if stand_out.all() and rest < min(
-            fit.plausible - fit.cost, (1 - _MOST_OF_GAIN) * gains.sum()
-        ):
+        stand_out = (gains[some] > _OUTLYING * fit.cost / len(gains)).all()
+        little = min(fit.plausible - fit.cost, (1 - _MOST_OF_GAIN) * gains.sum())
+        if stand_out and gains.sum() - gains[some].sum() < little:
             return np.sort(some)
     return None

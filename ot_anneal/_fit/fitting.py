@@ -7,20 +7,20 @@ at the chosen point, so the fields of the answer are SciPy's own.
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeWarning
 
 from ot_anneal._checks import Array
 from ot_anneal._fit.choice import Chooser
 from ot_anneal._fit.fits import Fit, decisive_points
-from ot_anneal._fit.model import Model, Spent, Tally
+from ot_anneal._fit.model import Model, Spent
 from ot_anneal._fit.polish import standard_errors
-from ot_anneal._fit.residuals import Loss, Residuals, asks_to_end
+from ot_anneal._fit.residuals import Loss, asks_to_end
+from ot_anneal._fit.scipy_calls import CallbackFailed, Halted, LocalFit, LocalSolver
 
 # The search holds dense Jacobians, so it leaves larger problems to SciPy alone.
 MOST_PARAMETERS = 64
@@ -32,28 +32,7 @@ _FOR_DEFAULT_START = 0.15
 # uses only the second number as a share.
 _AMPLE, _OF_AMPLE = 1500, 0.48
 STOPPED = "Stopped because `callback` raised `StopIteration`."
-
-
-class Local(NamedTuple):
-    """What a call of SciPy's solver returned, and what that says.
-
-    `errors` returns the standard errors that its Jacobian gives, for residuals of variance 1.
-    """
-
-    returned: Any
-    x: Array
-    residuals: Array
-    cost: float
-    success: bool
-    errors: Callable[[], Array]
-
-
-class _Halted(BaseException):
-    """The callback has asked to stop."""
-
-
-class _CallbackFailed(BaseException):
-    """Carries the callback's error past the code that handles those of the model."""
+_TOO_FEW = "The fit is local, as the limit on evaluations left too few for a search."
 
 
 @dataclass
@@ -62,114 +41,106 @@ class Fitting:
 
     Attributes
     ----------
-    solve : callable
-        ``solve(fun, jac, start, limit, **options)`` calls SciPy's solver with the user's other
-        arguments. With ``settled=True`` it only has to report on the start.
     whose : {"user", "scipy", "nobody"}
         Whose the start is. SciPy's `least_squares` has none of its own.
     limit, max_time : float
         On the calls of the model, and in seconds.
-    step_calls, unit : int
-        The calls that a step of SciPy's solver takes, and that it makes for each that it counts.
-    asks_to_stop : callable or None
-        Tells the callback of a state.
     notes : list of str
         What the search did.
-    others : list of (ndarray, float)
-        The other fits to list, with their costs.
+    others : list of Fit or LocalFit
+        The other fits to list.
     """
 
-    solve: Callable[..., Local]
-    function: Residuals
+    solver: LocalSolver
     loss: Loss
     start: Array
     whose: Literal["user", "scipy", "nobody"]
     box: Array
     limit: float
     max_time: float
-    step_calls: int
-    unit: int
-    asks_to_stop: Callable[[OptimizeResult], bool] | None = None
-    workers: Any = None
     notes: list[str] = field(default_factory=list)
-    others: list[tuple[Array, float]] = field(default_factory=list)
-    stopped: bool = False
+    others: list[Fit | LocalFit] = field(default_factory=list)
     searched: bool = False
 
-    def run(self, axes: list[Array], rng: np.random.Generator) -> Local:
-        self.tally, self._begun = Tally(), time.monotonic()
-        self._nit, self._told, self._warning = 0, math.inf, ""
+    def run(self, axes: list[Array], rng: np.random.Generator) -> LocalFit:
+        self.tally, self.embed = self.solver.tally, self.solver.function.embed
+        self._begun, self._warning = time.monotonic(), ""
         try:
-            with self.function.spread_over(self.workers):
+            with self.solver.function.spread_over(self.solver.workers):
                 answer = self._answer(axes, rng)
-        except _CallbackFailed as failed:
+        except CallbackFailed as failed:
             raise failed.args[0] from None
         if self._warning:
             self.notes.append(self._warning)
             warnings.warn(self._warning, OptimizeWarning, stacklevel=3)
         return answer
 
-    def alternatives(self, answer: Local) -> dict[str, Array]:
-        points, costs = zip((answer.x, answer.cost), *self.others, strict=True)
-        return {"xl": np.array([*map(self.function.embed, points)]), "costl": np.array(costs)}
+    def alternatives(self, answer: LocalFit) -> dict[str, Array]:
+        fits = [answer, *self.others]
+        points = np.array([self.embed(fit.x) for fit in fits])
+        return {"xl": points, "costl": np.array([fit.cost for fit in fits])}
 
-    def _answer(self, axes: list[Array], rng: np.random.Generator) -> Local:
-        d, tally = len(self.start), self.tally
+    def _answer(self, axes: list[Array], rng: np.random.Generator) -> LocalFit:
+        d, tally, solver = len(self.start), self.tally, self.solver
         if d > MOST_PARAMETERS:
             self.notes.append(f"The fit is local, as it has over {MOST_PARAMETERS} parameters.")
-            return self._call(self.start, None if self.whose == "user" else self.limit)
-        too_few = "The fit is local, as the limit on evaluations left too few for a search."
-        if self.limit < _LEAST_STEPS * self.step_calls:
-            self.notes.append(too_few)
-            return self._call(self.start, self.limit if self.whose == "nobody" else None)
+            return solver(self.start, math.inf if self.whose == "user" else self.limit)
+        if self.limit < _LEAST_STEPS * solver.step_calls:
+            self.notes.append(_TOO_FEW)
+            return solver(self.start, self.limit if self.whose == "nobody" else math.inf)
         opening = self._opening()
         usable = min(self.limit, max(_AMPLE * d, _OF_AMPLE * self.limit))
-        tally.limit = usable - _LAST_STEPS * self.step_calls
-        if opening and (self.stopped or tally.fun + self.step_calls > tally.limit):
-            self.notes += [] if self.stopped else [too_few]
+        tally.limit = usable - _LAST_STEPS * solver.step_calls
+        if opening and solver.stopped:
             return opening
-        x = opening.x if opening and opening.cost < math.inf else None
-        model = Model(
-            self.function, self.loss, self.box, [self.start] + [x] * (x is not None), tally
-        )  # type: ignore[list-item]
-        model.on_gain = None if self.asks_to_stop is None else self._on_gain
-        anchor = self.start if self.whose == "user" else model.origin
-        is_limited = min(self.limit, self.max_time) < math.inf
-        deadline = self._begun + self.max_time
-        chooser = Chooser(model, self.start, anchor, axes, rng, deadline, is_limited)
-        before, fit, self.searched = tally.fun, None, True
+        if opening and tally.fun + solver.step_calls > tally.limit:
+            self.notes.append(_TOO_FEW)
+            return opening
         with np.errstate(all="ignore"):
-            with suppress(Spent, _Halted):
-                fit = chooser.run(x, opening.cost if opening and self.whose == "user" else math.inf)
-            self._report(tally.fun - before)
-            if model.best_cost == math.inf:
-                return opening or self._give_up()
-            if fit is None:
-                fit = Fit(model.best_x, model.best_cost, model.best_residuals, np.zeros(d), False)
-            answer = self._closing(fit, opening)
-            own = fit._replace(x=answer.x, cost=answer.cost)
-            self.others = [(one.x, one.cost) for one in chooser.rivals if one.differs_from(own)]
-            if (
-                opening
-                and opening.cost > own.plausible
-                and own.differs_from(own._replace(x=opening.x))
-            ):
-                return self._leaving(opening, answer, own, chooser.own)
+            return self._searched(opening, axes, rng)
+
+    def _searched(
+        self, opening: LocalFit | None, axes: list[Array], rng: np.random.Generator
+    ) -> LocalFit:
+        x = opening.x if opening and opening.cost < math.inf else None
+        starts = [self.start] if x is None else [self.start, x]
+        model = Model(self.solver.function, self.loss, self.box, starts, self.tally)
+        model.on_gain = self.solver.on_gain
+        deadline, is_limited = self._begun + self.max_time, min(self.limit, self.max_time) < np.inf
+        respects = self.whose == "user"
+        anchor = self.start if respects else model.origin
+        chooser = Chooser(model, self.start, anchor, respects, axes, rng, deadline, is_limited)
+        before, fit, self.searched = self.tally.fun, None, True
+        with suppress(Spent, Halted):
+            fit = chooser.run(x)
+        self._report(self.tally.fun - before)
+        if model.best_cost == math.inf:
+            return opening or self._give_up()
+        lowest = Fit(model.best_x, model.best_cost, model.best_residuals, np.zeros(model.d), False)
+        if fit is None or fit.cost > lowest.plausible + fit.rounding:
+            fit = lowest
+        answer = self._closing(fit, opening)
+        fit = fit._replace(x=answer.x, cost=answer.cost)
+        bar = min([fit, *chooser.rivals], key=lambda one: one.cost).plausible
+        good = (one for one in chooser.rivals if one.converged and one.cost <= bar)
+        self.others = [one for one in good if one.differs_from(fit)]
+        if opening and opening.cost > fit.plausible and fit.differs_from(fit._replace(x=opening.x)):
+            return self._leaving(opening, answer, fit, chooser.own)
         return answer
 
-    def _opening(self) -> Local | None:
+    def _opening(self) -> LocalFit | None:
         """Make the user's call. Only an error at the user's own start ends the fit."""
         tally = self.tally
         try:
             if self.whose == "user":
-                return self._call(self.start, None)
+                return self.solver(self.start)
             if self.whose == "scipy":
                 deadline = self._begun + _FOR_DEFAULT_START * self.max_time
                 with np.errstate(all="ignore"), tally.at_most(math.inf, deadline):
-                    return self._call(self.start, _FOR_DEFAULT_START * self.limit)
+                    return self.solver(self.start, _FOR_DEFAULT_START * self.limit)
         except Exception as error:
-            at_start = self.whose == "user" and tally.fun <= self.step_calls and tally.jac <= 1
-            if at_start or not tally.fun or asks_to_end(error):
+            at_start = tally.fun <= self.solver.step_calls and tally.jac <= 1
+            if (at_start and self.whose == "user") or not tally.fun or asks_to_end(error):
                 raise
             tally.first_error, tally.failures = error, 1
         return None
@@ -184,68 +155,56 @@ class Fitting:
                 f"{type(error).__name__}: {error}"[:400]
             )
 
-    def _give_up(self) -> Local:
+    def _give_up(self) -> LocalFit:
         raise self.tally.first_error or ValueError(
             f"The residuals were not finite at any of {self.tally.fun} points. Check the model "
             "and the data, or give a start at which they are."
         )
 
-    def _closing(self, fit: Fit, opening: Local | None) -> Local:
+    def _closing(self, fit: Fit, opening: LocalFit | None) -> LocalFit:
         """Return SciPy's report on `fit`: its first, or a new one, or one from our Jacobian."""
         errors = None
         if fit.jacobian is not None:
             errors = standard_errors(self.loss.as_scipy_reports(fit.jacobian, fit.residuals))
 
-        def agrees(local: Local) -> bool:
+        def agrees(local: LocalFit) -> bool:
             if not (local.success and local.cost <= fit.tie * (1 + 1e-6)):
                 return False
             if fit.differs_from(fit._replace(x=local.x)):
                 return False
             return errors is None or np.allclose(local.errors(), errors, 0.005, 0)
 
-        if opening and not self.stopped and agrees(opening):
+        solver = self.solver
+        if opening and not solver.stopped and agrees(opening):
             return opening
-        found, failure = [opening] if opening else [], None
-        for settled in (False, True):
-            if settled and self.limit - self.tally.fun < 2 * self.step_calls:
+        found = [opening] if opening else []
+        for retry in False, True:
+            left = 0 if solver.stopped else self.limit - self.tally.fun
+            if retry and left < 2 * solver.step_calls and found:
                 break
+            # Where we have a Jacobian, a solver whose own differences are poor would only crawl.
+            calls = left if errors is None else min(left, 10 * solver.step_calls)
+            jacobian = fit.jacobian if retry and fit.converged else None
             try:
-                # A solver whose differences are poor would only crawl.
-                calls = min(
-                    self.limit - self.tally.fun,
-                    math.inf if errors is None else 10 * self.step_calls,
-                )
-                jacobian = fit.jacobian if settled and fit.converged else None
-                last = self._call(fit.x, 0 if self.stopped else calls, settled, jacobian)
+                found.append(last := solver(fit.x, calls, retry, jacobian))
             except Exception as error:
-                if asks_to_end(error):
+                if asks_to_end(error) or (retry and not found):
                     raise
-                failure = failure or error
                 continue
-            if self.stopped or agrees(last):
+            if solver.stopped or agrees(last):
                 return last
-            found.append(last)
-        if failure is not None and not found:
-            raise failure
-        answer = min(
-            found,
-            key=lambda local: (
-                np.fmin(local.cost, np.inf) > fit.tie * 1.001,
-                not local.success,
-                local.cost,
-            ),
-        )
-        if not answer.cost <= fit.tie * 1.001:
+        good = [local for local in found if local.cost <= 1.001 * fit.tie]
+        if not good:
             self._warning = (
                 "The search found a better fit, at which SciPy's solver did not converge: "
-                f"{self.function.embed(fit.x).tolist()}. Start there, with a higher limit on "
+                f"{self.embed(fit.x).tolist()}. Start there, with a higher limit on "
                 "evaluations."
             )
-        return answer
+        return min(good or found, key=lambda local: (not local.success, local.cost))
 
-    def _leaving(self, opening: Local, answer: Local, fit: Fit, own: Fit | None) -> Local:
+    def _leaving(self, opening: LocalFit, answer: LocalFit, fit: Fit, own: Fit | None) -> LocalFit:
         """Say that a better fit than the start's was found, and what its gain rests on."""
-        start, best = (self.function.embed(local.x).tolist() for local in (opening, answer))
+        start, best = (self.embed(local.x).tolist() for local in (opening, answer))
         before, after = (self.loss.softened(local.residuals) for local in (opening, answer))
         gains = (before**2 - after**2) / 2
         points = decisive_points(gains, fit)
@@ -259,76 +218,12 @@ class Fitting:
                 self._warning += (
                     " The start's fit is far better on all the others, and is returned."
                 )
-                self.others = [(answer.x, answer.cost)]
+                self.others = [answer]
                 return opening
         if self.whose == "user":
-            self.others.append((opening.x, opening.cost))
+            self.others.append(opening)
             self.notes.append(
                 f"It left the start's fit, of cost {opening.cost:.6g}, for a significantly better "
                 "one. The last row of xl holds the start's."
             )
         return answer
-
-    def _call(
-        self,
-        start: Array,
-        calls: float | None,
-        settled: bool = False,
-        jacobian: Array | None = None,
-    ) -> Local:
-        """Call SciPy within so many calls, or with None under the limit as the user gave it."""
-        limit, tally = None, self.tally
-        if calls is not None and calls < math.inf:
-            limit = max(int(calls - self.step_calls) // self.unit, 1)
-
-        def fun(x: Array) -> Array:
-            if time.monotonic() > tally.deadline and tally.fun:
-                raise Spent
-            tally.fun += 1
-            return self.function(x)
-
-        def jac(x: Array) -> Any:
-            if jacobian is not None:
-                return jacobian.copy()
-            tally.jac += 1
-            return self.function.jacobian(x)
-
-        options: dict[str, Any] = {}
-        if self.asks_to_stop is not None and not self.stopped:
-            options["callback"] = self._on_iteration
-        if self.workers not in (None, 1):
-            options["workers"] = self._map
-        has_jac = jacobian is not None or self.function.jac is not None
-        return self.solve(
-            fun, jac if has_jac else None, start, limit, options, settled, jacobian is not None
-        )
-
-    def _map(self, function: Callable[[Array], Array], points: Iterable[Array]) -> list[Array]:
-        """Spread SciPy's differences over the workers, which hold the model already."""
-        x = np.array(list(points))
-        if np.iscomplexobj(x):
-            return [*map(function, x)]
-        self.tally.fun += len(x)
-        pairs = zip(x, self.function.at_each(x, x[0]), strict=True)
-        return [function(point) if isinstance(row, Exception) else row for point, row in pairs]
-
-    def _on_iteration(self, intermediate_result: OptimizeResult) -> None:
-        self._tell(intermediate_result.x, intermediate_result.fun, intermediate_result.cost)
-        if self.stopped:
-            raise StopIteration
-
-    def _on_gain(self, x: Array, residuals: Array, cost: float) -> None:
-        if cost < (1 - 1e-6) * self._told:
-            self._tell(x, residuals, cost)
-        if self.stopped:
-            raise _Halted
-
-    def _tell(self, x: Array, residuals: Array, cost: float) -> None:
-        assert self.asks_to_stop is not None
-        self._nit, self._told = self._nit + 1, min(cost, self._told)
-        state = OptimizeResult(x=self.function.embed(x), fun=residuals.copy(), cost=cost)
-        state.update(nit=self._nit, nfev=self.tally.fun)
-        try:
-            self.stopped = self.asks_to_stop(state)
-        except Exception as error:
-            raise _CallbackFailed(error) from None

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from ot_anneal._checks import Array
 from ot_anneal._fit.fits import Fit, Fits
-from ot_anneal._fit.model import Model, Solved, lengths, span
+from ot_anneal._fit.model import Model, Solved, changed, lengths, span
 
 # A parameter moves by factors down to this share of its first size, and by sums below that.
 _KNEE = 0.1
@@ -95,8 +95,7 @@ class _GaussNewton:
             if not expected > 0:
                 self.radius = length / 4 if length < math.inf else 0.0
                 continue
-            x = before.x.copy()
-            x[self.others] = self.knees * np.sinh(here + self.units * step)
+            x = changed(before.x, self.others, self.knees * np.sinh(here + self.units * step))
             trial = model.solve(model.clip(x))
             gain = before.cost - trial.cost
             if gain < expected / 4:

@@ -7,7 +7,7 @@ from numpy.linalg import norm
 
 from ot_anneal._checks import Array
 from ot_anneal._fit.guesses import Guesses
-from ot_anneal._fit.model import Mask, Model
+from ot_anneal._fit.model import Mask, Model, changed
 from ot_anneal._fit.residuals import Indices
 
 # A change counts as straight within this share of itself, and the second of the residuals.
@@ -32,8 +32,7 @@ def find_linear(model: Model, guesses: Guesses) -> bool:
             continue
         step, slope = found
         # Two factors of a product are each linear, but not both at once.
-        trial = moved.copy()
-        trial[j] = model.origin[j] + step
+        trial = changed(moved, j, model.origin[j] + step)
         change = slope * (trial[j] - x[j])
         if not linear.any() or _agree(model.at(trial), expected, change):
             moved, expected, linear[j], steps[j] = trial, expected + change, True, step
@@ -82,9 +81,7 @@ def _straight_step(model: Model, x: Array, here: Array, j: int) -> tuple[float, 
     lower, upper, origin = model.lower[j], model.upper[j], model.origin[j]
 
     def at(value: float) -> Array:
-        point = x.copy()
-        point[j] = value
-        return model.at(point)
+        return model.at(changed(x, j, value))
 
     room = max(upper - origin, lower - origin, key=abs)
     step = math.copysign(min(1.7 * abs(x[j] - origin) or 1.0, 0.9 * abs(room)), room)

@@ -250,6 +250,13 @@ class Model:
         return [own, *(term for term in terms if len(term) == len(own) and term != own)]
 
 
+def changed(x: Array, which: Any, values: Any) -> Array:
+    """Return a copy of `x` with these values put in."""
+    x = x.copy()
+    x[which] = values
+    return x
+
+
 def lengths(columns: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", columns, columns))
 

@@ -37,7 +37,7 @@ def polish(model: Model, fit: Fit) -> Fit:
         if promise <= _TOLERANCE * fit.cost + fit.rounding or turn == _MOST_STEPS:
             return fit._replace(converged=fit.converged or turn < _MOST_STEPS)
         for share in (1, 0.3, 0.1):
-            if (trial := _moved(model, fit, fit.x + share * step)).cost < fit.cost:
+            if (trial := moved(model, fit, fit.x + share * step)).cost < fit.cost:
                 fit = trial
                 break
         else:
@@ -54,9 +54,9 @@ def standard_errors(jacobian: Array) -> Array:
     return lengths(right / np.maximum(strengths, 1e-100)[:, None]) / sizes
 
 
-def _moved(model: Model, fit: Fit, x: Array) -> Fit:
+def moved(model: Model, fit: Fit, x: Array) -> Fit:
     residuals = model.at(x := model.clip(x))
-    return Fit(x, model.loss.cost(residuals), residuals, fit.effects, fit.converged)
+    return fit.moved(x, model.loss.cost(residuals), residuals)
 
 
 def _cross_steps(model: Model, fit: Fit) -> Fit:
@@ -68,14 +68,14 @@ def _cross_steps(model: Model, fit: Fit) -> Fit:
             step = 0.5 * (abs(fit.x[j]) or model.scale[j]) * (np.arange(model.d) == j)
             for _ in range(100):
                 low, high = sorted(
-                    (_moved(model, fit, fit.x + sign * step) for sign in (1, -1)),
+                    (moved(model, fit, fit.x + sign * step) for sign in (1, -1)),
                     key=lambda trial: trial.cost,
                 )
                 if low.cost == high.cost == fit.cost:
                     break
                 fit, step = (low, step) if low.cost < fit.cost else (fit, step / 2)
         if fit.cost < before and (solved := model.solve(fit.x)).cost < fit.cost:
-            fit = fit._replace(x=solved.x, cost=solved.cost, residuals=solved.residuals)
+            fit = fit.moved(solved.x, solved.cost, solved.residuals)
     return fit
 
 

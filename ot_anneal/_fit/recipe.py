@@ -12,7 +12,7 @@ from ot_anneal._fit.fits import Fit, Fits
 from ot_anneal._fit.gauss_newton import descend
 from ot_anneal._fit.guesses import Guesses
 from ot_anneal._fit.linearity import find_linear
-from ot_anneal._fit.model import Model
+from ot_anneal._fit.model import Model, changed
 from ot_anneal._fit.polish import polish, standard_errors
 from ot_anneal._fit.redraw import Redraw
 
@@ -29,10 +29,11 @@ _GAIN = 1e-3
 _UNANIMOUS = 6
 # A fit is determined if no parameter's error grows by more than this factor through the others.
 _MOST_INFLATION = 1e5
-# For each parameter: the guesses before a descent, and the calls of one to its end in a round.
-_SCATTERED, _DEEPER = 4, 40
+# The guesses before a descent, for each parameter, and the turns of redrawing after it.
+_SCATTERED, _REDRAWS = 4, 3
 # So many of the lowest fits are finished, to be listed beside the answer.
 _LISTED = 10
+# A descent to the end changes its method at most so often.
 _MOST_LEGS = 10
 
 
@@ -63,18 +64,21 @@ class FitSearch:
         return self.finish(x)
 
     def look_near(self, own: Fit, calls: float) -> bool:
-        """Search briefly around a fit that seems right; return whether it still does."""
-        if not (own.converged and own.jacobian is not None and self._leaves_noise(own)):
+        """Spend so many calls around a fit that seems right; return whether it still does."""
+        if not (
+            own.converged and own.jacobian is not None and leaves_noise(own, self.model, self.axes)
+        ):
             return False
         if (standard_errors(own.jacobian) * own.effects).max() > _MOST_INFLATION:
             return False
         if self.model.linear.all():
             return True
         with self.model.reach.held():
+            end = self.model.tally.fun + calls
             self._scatter()
-            with self.model.tally.at_most(calls - self.model.tally.fun):
+            with self.model.tally.at_most(end - self.model.tally.fun):
                 while self._convinces(own):
-                    self._redraw.best()
+                    self._redraw.turn()
                     self._scatter()
         return self._convinces(own) and own.cost <= self.fits.ranked[0].plausible
 
@@ -88,10 +92,9 @@ class FitSearch:
             if self._is_unanimous():
                 return
             waited = tally.fun - since
-            if (
-                waited > max(least_patience, _PATIENCE * model.d)
-                and waited > self._patience() * model.d
-            ):
+            # The test of the residuals takes time, so it waits for the least patience.
+            is_long = waited > max(least_patience, _PATIENCE * model.d)
+            if is_long and waited > self._patience() * model.d:
                 return
 
     def _patience(self) -> float:
@@ -104,24 +107,17 @@ class FitSearch:
 
     def _turns(self) -> Iterator[None]:
         """Take one turn after another, for ever."""
-        model, redraw = self.model, self._redraw
+        model = self.model
         model.residuals(np.vstack([self.start, self.guesses.draw(3 * model.d)]))
         self._find_linear()
         descend(model, self.fits, self.start, self.fits.plausible())
         while True:
-            for _ in range(2):
-                self._scatter()
-                self._find_linear()
-                redraw.latest()
+            self._scatter()
+            self._find_linear()
+            yield
+            for _ in range(_REDRAWS):
+                self._redraw.turn()
                 yield
-                for _ in range(3):
-                    redraw.best()
-                    yield
-                redraw.latest()
-                yield
-            # A long curved valley hides how low it leads.
-            with model.tally.at_most(_DEEPER * model.d):
-                self.finish_best()
 
     def finish(self, x: Array) -> Fit | None:
         """Descend to the end. Valleys that are curved for one method are straight for the other."""
@@ -146,10 +142,9 @@ class FitSearch:
         model = self.model
         own, *alike = model.shapes_like(int((~model.linear).argmax()))
         for other in alike:
-            x = best.x.copy()
-            x[own + other] = x[other + own]
-            if model.costs(model.clip(x)[None])[0] <= best.tie:
-                descend(model, self.fits, model.clip(x))
+            x = model.clip(changed(best.x, own + other, best.x[other + own]))
+            if model.costs(x[None])[0] <= best.tie:
+                descend(model, self.fits, x)
         for fit in self.fits.ranked[:_LISTED]:
             if not fit.converged and fit.cost <= self.fits.plausible():
                 self.finish(fit.x)
@@ -172,10 +167,6 @@ class FitSearch:
         fits, enough = self.fits, 1 if self.model.linear.all() else _UNANIMOUS
         return len(fits.ranked) == 1 and len(self._blind) >= enough and fits.ranked[0].effects.all()
 
-    def _leaves_noise(self, fit: Fit) -> bool:
-        softened = self.model.loss.softened(fit.residuals)
-        return fit.cost <= fit.rounding or looks_like_noise(softened, self.axes)
-
     def _convinces(self, fit: Fit) -> bool:
         """Say whether the fit leaves only noise, and explains much that a guess does not.
 
@@ -183,4 +174,8 @@ class FitSearch:
         """
         spare = max(len(fit.residuals) - len(fit.x), 1)
         typical = sorted(self._blind)[len(self._blind) // 2] if self._blind else 0.0
-        return (2 + 60 / spare) * fit.cost < typical and self._leaves_noise(fit)
+        return (2 + 60 / spare) * fit.cost < typical and leaves_noise(fit, self.model, self.axes)
+
+
+def leaves_noise(fit: Fit, model: Model, axes: list[Abscissa]) -> bool:
+    return fit.cost <= fit.rounding or looks_like_noise(model.loss.softened(fit.residuals), axes)

@@ -1,28 +1,24 @@
 """Improve a fit by guessing one of its terms anew, such as one peak of several."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._fit.fits import Fit
 from ot_anneal._fit.gauss_newton import descend
 from ot_anneal._fit.guesses import Guesses
-from ot_anneal._fit.model import Mask, Model, Solved, span
+from ot_anneal._fit.model import Mask, Solved, span
 
-# Guesses are drawn so many at a time, and the best few of them shape the next.
-_BATCH, _REMEMBERED = 32, 3
+# A turn draws so many batches of so many guesses, and the best few of each shape the next.
+_BATCHES, _BATCH, _REMEMBERED = 2, 32, 3
 # A turn fails unless it brings the cost below this share.
 _GAIN = 0.98
-# The batches of guesses in a turn: at first, and at most after turns without a gain.
-_FEWEST_BATCHES, _MOST_BATCHES = 2, 6
 # How many guesses have their linear parameters solved for.
 _FINALISTS = 3
 
 
 class Redraw:
-    """Guesses one term of a good fit anew, and follows the guess that explains the most.
+    """Guesses one term of the best fit anew, and follows the guess that explains the most.
 
     A guess costs one call: the change that it makes to the residuals joins the fit's Jacobian as
     a further column, as in orthogonal least squares (Chen, Billings and Luo, 1989).
@@ -32,43 +28,22 @@ class Redraw:
         self.guesses, self.model, self.fits = guesses, guesses.model, guesses.fits
         self._failures = 0
 
-    def best(self) -> None:
-        """Redraw one term of the best fit."""
-        fits = self.fits
-        if not fits.ranked or self.model.linear.all():
+    def turn(self) -> None:
+        """Redraw the least useful term, or after each failure the next."""
+        model, fits = self.model, self.fits
+        if not fits.ranked or model.linear.all():
             return
-        lowest, laps = fits.ranked[0].cost, self._failures // max(len(self.model.terms), 1)
-        batches = int(min((1 + laps / 2) * _FEWEST_BATCHES, _MOST_BATCHES))
-        self._turn(fits.ranked[0], self._failures, batches)
-        self._failures = 0 if fits.ranked[0].cost < _GAIN * lowest else self._failures + 1
-
-    def latest(self) -> None:
-        """Once the best fit is stuck, go on from the latest: the way out may lead uphill."""
-        fits, terms, failures = self.fits, len(self.model.terms), 0
-        if self._failures < max(terms, 2) or (fit := fits.latest) is None:
-            return
-        while failures < min(terms, 2) and _GAIN * fit.cost > fits.ranked[0].cost:
-            self._turn(fit, failures, _FEWEST_BATCHES)
-            failures += 1
-            if fits.latest and fits.latest.cost < _GAIN * fit.cost:
-                fit, failures = fits.latest, 0
-
-    def _turn(self, fit: Fit, k: int, batches: int) -> None:
-        """Redraw the term of `fit` that is the k-th least useful."""
-        model = self.model
-        if (at := model.solve(fit.x)).cost == math.inf:
+        if (at := model.solve(fits.ranked[0].x)).cost == math.inf:
             return
         terms = sorted(model.terms, key=lambda term: _worth(at, model.linear, term))
-        term = terms[k % len(terms)]
-        x, gains = self._scan(at, term, batches)
+        x, gains = self._scan(at, terms[self._failures % len(terms)])
         # The lowest finalist is often the one that stays in the old basin.
         n = _FINALISTS if self.guesses.rng.random() < 0.7 else 1
         finalists = x[np.argsort(-gains, kind="stable")[:n]]
-        finalists = np.concatenate([finalists, *_exchanges(model, term, finalists[:2])])
-        start = finalists[model.costs(finalists).argmin()]
-        descend(model, self.fits, start, max(fit.cost, self.fits.plausible()))
+        descend(model, fits, finalists[model.costs(finalists).argmin()], fits.plausible())
+        self._failures = 0 if fits.ranked[0].cost < _GAIN * at.cost else self._failures + 1
 
-    def _scan(self, at: Solved, term: Mask, batches: int) -> tuple[Array, Array]:
+    def _scan(self, at: Solved, term: Mask) -> tuple[Array, Array]:
         """Return guesses, and what each explains."""
         model, rng = self.model, self.guesses.rng
         weights = model.loss.weights(at.residuals)
@@ -80,7 +55,7 @@ class Redraw:
 
         shapes, points, gains = term & ~model.linear, [], []
         own, *alike = model.shapes_like(int(shapes.argmax()))
-        for _ in range(batches):
+        for _ in range(_BATCHES):
             x = np.tile(base, (_BATCH, 1))
             if alike:
                 x[::2, own] = base[rng.choice(alike, _BATCH // 2)]
@@ -94,18 +69,6 @@ class Redraw:
             points.append(x)
             gains.append(gain)
         return np.concatenate(points), np.concatenate(gains)
-
-
-def _exchanges(model: Model, term: Mask, x: Array) -> Iterator[Array]:
-    """Swap the term's shape with each like one whose bounds allow other signs."""
-    own, *alike = model.shapes_like(int((term & ~model.linear).argmax()))
-    signs = np.sign([model.lower, model.upper])
-    for other in alike:
-        whole = next(one for one in model.terms if one[other].all())
-        if not np.array_equal(signs[:, term], signs[:, whole]):
-            swapped = x.copy()
-            swapped[:, own + other] = x[:, other + own]
-            yield model.clip(swapped)
 
 
 def _worth(at: Solved, linear: Mask, term: Mask) -> float:

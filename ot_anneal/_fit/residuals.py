@@ -130,8 +130,8 @@ class Residuals:
         whole[self.free] = x
         return whole
 
-    def part(self, fun: Callable[[Array], Any]) -> "Residuals":
-        return replace(self, fun=fun, jac=None)
+    def at_points(self, points: Indices, n: int) -> "Residuals":
+        return replace(self, fun=self.on_points(points, n), jac=None)
 
     def rows(self, rows: Indices) -> "Residuals":
         """Return some of the residuals, for the price of all."""

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ot_anneal._checks import Array, real_array
-from ot_anneal._fit.fitting import STOPPED, Fitting, Local
+from ot_anneal._fit.fitting import STOPPED, Fitting
 from ot_anneal._fit.model import lengths
 from ot_anneal._fit.residuals import Indices, Loss, Residuals, dense
+from ot_anneal._fit.scipy_calls import LocalCall, LocalFit, LocalSolver
 from ot_anneal._scipy import arguments, fit_arguments
 
 # More independent variables than this say little about any one parameter.
@@ -110,24 +111,21 @@ def curve_fit(
         options |= {"jac": jac or "2-point", "bounds": tuple(box.T), "method": method}
         solve = partial(fit_arguments.by_least_squares, options | {"max_nfev": limit})
     step_calls = fit_arguments.calls_in_a_step(jac, len(box))
-    fit = Fitting(
+    solver = LocalSolver(
         solve,
         Residuals(data, jacobian, start, free, data.on_points, np.iscomplexobj(data.y)),
-        Loss(options.get("loss", "linear"), options.get("f_scale", 1.0)),
-        start[free],
-        "scipy" if p0 is None else "user",
-        box,
-        arguments.call_limit("maxfev", limit or None),
-        fit_arguments.seconds(max_time),
         step_calls,
         1 if method == "lm" else step_calls,
         fit_arguments.stop_rule(callback),
         workers,
     )
+    loss = Loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
+    limits = arguments.call_limit("maxfev", limit or None), fit_arguments.seconds(max_time)
+    fit = Fitting(solver, loss, start[free], "scipy" if p0 is None else "user", box, *limits)
     answer = fit.run(data.axes(), fit_arguments.generator(rng))
     covariance, infodict, mesg, ier = _reported(answer)
-    if fit.stopped or not answer.success:
-        raise RuntimeError(f"Optimal parameters not found: {STOPPED if fit.stopped else mesg}")
+    if solver.stopped or not answer.success:
+        raise RuntimeError(f"Optimal parameters not found: {STOPPED if solver.stopped else mesg}")
 
     spare, pcov = len(answer.residuals) - len(box), np.zeros((d, d))
     if covariance is None or np.isnan(covariance).any() or not (absolute_sigma or spare > 0):
@@ -136,35 +134,27 @@ def curve_fit(
         pcov[np.ix_(free, free)] = np.inf
     else:
         pcov[np.ix_(free, free)] = covariance * (1 if absolute_sigma else 2 * answer.cost / spare)
-    popt = fit.function.embed(answer.x)
+    popt = fit.embed(answer.x)
     if not full_output:
         return popt, pcov
     infodict.update(fit.alternatives(answer), **({"nfev": fit.tally.fun} if fit.searched else {}))
     return popt, pcov, infodict, f"{mesg}\n{' '.join(fit.notes)}", ier
 
 
-def _by_minpack(
-    given: dict[str, Any],
-    fun: Any,
-    jac: Any,
-    start: Array,
-    limit: int | None,
-    hooks: dict[str, Any],
-    second_try: bool,
-    settled: bool,
-) -> Local:
-    options = given | ({"maxfev": limit} if limit else {}) | ({"gtol": 0.01} if settled else {})
-    x, *returned = optimize.leastsq(fun, start, Dfun=jac, full_output=True, **options)
+def _by_minpack(given: dict[str, Any], call: LocalCall) -> LocalFit:
+    options = given | ({"maxfev": call.limit} if call.limit else {})
+    options |= {"gtol": 0.01} if call.settled else {}
+    x, *returned = optimize.leastsq(call.fun, call.start, (), call.jac, True, **options)
     covariance, infodict, _, ier = returned
     residuals = np.ravel(infodict["fvec"])
 
     def errors() -> Array:
         return np.full(len(x), np.inf) if covariance is None else np.sqrt(covariance.diagonal())
 
-    return Local(returned, x, residuals, Loss().cost(residuals), ier in (1, 2, 3, 4), errors)
+    return LocalFit(returned, x, residuals, Loss().cost(residuals), ier in (1, 2, 3, 4), errors)
 
 
-def _reported(answer: Local) -> Any:
+def _reported(answer: LocalFit) -> Any:
     """Return the covariance for residuals of variance 1, and the rest of SciPy's full output."""
     if not isinstance(found := answer.returned, optimize.OptimizeResult):
         return found

@@ -10,10 +10,10 @@ from scipy import optimize
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
-from ot_anneal._fit.fitting import Local
 from ot_anneal._fit.model import Mask
 from ot_anneal._fit.polish import standard_errors
 from ot_anneal._fit.residuals import Indices
+from ot_anneal._fit.scipy_calls import LocalCall, LocalFit
 from ot_anneal._scipy import arguments
 
 # SciPy 1.16 added `callback` and `workers`.
@@ -101,35 +101,24 @@ def calls_in_a_step(jac: Any, d: int) -> int:
     return 1 if callable(jac) else 1 + d * (2 if jac == "3-point" else 1)
 
 
-def by_least_squares(
-    given: dict[str, Any],
-    fun: Any,
-    jac: Any,
-    start: Array,
-    limit: int | None,
-    hooks: dict[str, Any],
-    second_try: bool,
-    settled: bool,
-) -> Local:
-    """Call SciPy's `least_squares` with the `given` options, as `Fitting` asks."""
-    options = given | ({"max_nfev": limit} if limit else {}) | ({"jac": jac} if jac else {})
+def by_least_squares(given: dict[str, Any], call: LocalCall) -> LocalFit:
+    """Call SciPy's `least_squares` with the `given` options, but for those that `call` sets."""
+    options = given | {"max_nfev": call.limit or given["max_nfev"], "jac": call.jac or given["jac"]}
     is_minpack = given["method"] == "lm"
     if HAS_HOOKS:
-        options |= {
-            name: hook for name, hook in hooks.items() if name == "workers" or not is_minpack
-        }
-    if second_try and not is_minpack:
+        options |= {k: hook for k, hook in call.hooks.items() if k == "workers" or not is_minpack}
+    if call.retry and not is_minpack:
         # The 'trf' method moves a start 1e-10 from its bound, which ruins a parameter of that size.
         options |= {"method": "dogbox", "x_scale": "jac", "diff_step": 1e-7, "tr_solver": None}
-    if settled:
+    if call.settled:
         options["gtol"] = 0.01 if is_minpack else math.inf
-    found = optimize.least_squares(fun, start, **options)
+    found = optimize.least_squares(call.fun, call.start, **options)
 
     def errors() -> Array:
         is_dense = isinstance(found.jac, np.ndarray)
-        return standard_errors(found.jac if is_dense else found.jac @ np.eye(len(start)))
+        return standard_errors(found.jac if is_dense else found.jac @ np.eye(len(found.x)))
 
-    return Local(found, found.x, found.fun, found.cost, found.success, errors)
+    return LocalFit(found, found.x, found.fun, found.cost, found.success, errors)
 
 
 def take(data: Any, points: Indices, n: int) -> Any:

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from ot_anneal._checks import Array
 from ot_anneal._fit.fitting import STOPPED, Fitting
 from ot_anneal._fit.residuals import Indices, Loss, Residuals, dense
+from ot_anneal._fit.scipy_calls import LocalSolver
 from ot_anneal._scipy import arguments, fit_arguments
 
 
@@ -101,8 +102,9 @@ def least_squares(
     options = {"jac": jac, "bounds": tuple(box[free].T), "method": method, "loss": loss}
     options |= {"ftol": ftol, "xtol": xtol, "gtol": gtol, "f_scale": f_scale, "verbose": verbose}
     options |= {"diff_step": diff_step, "tr_solver": tr_solver, "jac_sparsity": jac_sparsity}
+    options["max_nfev"] = max_nfev
     # Older releases of SciPy have other defaults than None for these.
-    optional = {"x_scale": x_scale, "tr_options": tr_options, "max_nfev": max_nfev}
+    optional = {"x_scale": x_scale, "tr_options": tr_options}
     options |= {name: value for name, value in optional.items() if value is not None}
     if method == "lm" and fit_arguments.HAS_HOOKS:
         # SciPy warns that this method takes none.
@@ -118,31 +120,28 @@ def least_squares(
     model = partial(_with_arguments, fun, args, kwargs)
     jacobian = partial(_with_arguments, jac, args, kwargs) if callable(jac) else None
     step_calls = fit_arguments.calls_in_a_step(jac, free.sum())
-    fit = Fitting(
+    solver = LocalSolver(
         partial(fit_arguments.by_least_squares, options),
         Residuals(model, jacobian, start, free, on_points),
-        Loss(loss, f_scale),
-        start[free],
-        "nobody" if x0 is None else "user",
-        box[free],
-        arguments.call_limit("max_nfev", max_nfev),
-        fit_arguments.seconds(max_time),
         step_calls,
         step_calls,
         fit_arguments.stop_rule(callback),
         workers,
     )
+    limits = arguments.call_limit("max_nfev", max_nfev), fit_arguments.seconds(max_time)
+    whose: Any = "nobody" if x0 is None else "user"
+    fit = Fitting(solver, Loss(loss, f_scale), start[free], whose, box[free], *limits)
     axes = fit_arguments.axis_among([*args, *kwargs.values()])
     answer = fit.run(axes, fit_arguments.generator(rng))
     result: OptimizeResult = answer.returned
-    result.update(fit.alternatives(answer), x=fit.function.embed(answer.x))
+    result.update(fit.alternatives(answer), x=fit.embed(answer.x))
     if not free.all():
         rows = np.eye(d)[free]
         result.update(jac=dense(result.jac, len(rows)) @ rows, grad=result.grad @ rows)
         result.active_mask = np.where(free, result.active_mask @ rows, -1).astype(int)
     if fit.searched:
         result.update(nfev=fit.tally.fun, njev=fit.tally.jac if callable(jac) else result.njev)
-    if fit.stopped:
+    if solver.stopped:
         result.update(status=-2, success=False, message=STOPPED)
     result.message = " ".join([result.message, *fit.notes])
     if verbose:

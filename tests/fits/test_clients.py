@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ot_anneal import curve_fit, least_squares
-from ot_anneal._fit import fitting, model, reach
+from ot_anneal._fit import choice, fitting, model, reach, scipy_calls
 
 T = np.linspace(0, 8, 160)
 TRUTH = {"height": 3.0, "frequency": 7.3, "phase": 0.8, "decay": 0.25}
@@ -67,7 +67,7 @@ def clock(monkeypatch):
     """Time passes only when the model says so."""
     clock = SimpleNamespace(now=0.0)
     clock.monotonic = clock.thread_time = clock.perf_counter = lambda: clock.now
-    for module in fitting, model, reach:
+    for module in choice, fitting, model, reach, scipy_calls:
         assert module.time is time
         monkeypatch.setattr(module, "time", clock)
     return clock
