@@ -1,126 +1,51 @@
-"""Descent under constraints: SciPy's SLSQP, and then Newton steps to an exactly feasible point."""
+"""Descent along constraints: quadratic programs, and then the way to an exactly feasible point."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from scipy.linalg import qr
-from scipy.optimize import minimize
+from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
+from ot_anneal._core.differences import jacobian
 from ot_anneal._core.energy import INFEASIBLE
 from ot_anneal._core.minima import Minimum
-from ot_anneal._local.folds import descend_along_folds, find_folds, land
 from ot_anneal._local.linearized import Linearized, Undefined
-from ot_anneal._local.projection import shortest_step
+from ot_anneal._local.quadratic_program import nearest
 from ot_anneal._local.section import Section
+from ot_anneal._local.sqp import SQP
 
-# SLSQP starts from unit curvature, so its first step has this length, as a share of the scale.
-_FIRST_STEP = 0.2
-_ROUGH, _FINE = 1e-5, 1e-11
-# Opposite inequalities get this much room at most, or SLSQP may find them incompatible. Among
-# very many rows, all get it.
-_SLACK, _MOST_COMPARED = 1e-7, 2000
-# An equality whose unit normal is this near the span of the others repeats them.
-_DEPENDENT = 1e-6
+# A gain below this share of the value is not pursued.
+_TOLERANCE = 1e-11
+# As shares of the scale: a point so far inside every constraint is held back by none, one so near
+# misses them only by rounding, and the shape of a row is studied so far off a point.
+_CLEAR, _ROUNDING, _ASIDE = 1e-4, 1e-6, 1e-3
+# The trials, for each variable and in any case, that may go to meeting the rows to the last digit.
+_LANDINGS, _LEAST_LANDINGS = 40, 200
 
 
-def descend_under_constraints(
+def descend_along_constraints(
     section: Section, x: Array, incumbent: Callable[[], float]
-) -> Minimum:
-    """A rough pass comes first; only a descent that may then beat its incumbent is refined."""
-    problem, polished, whole = Linearized(section), False, section.objective.space
+) -> tuple[Minimum, bool]:
+    """Return the end of the descent, and whether it has left the constraints behind."""
+    problem, structure, polished = Linearized(section), section.structure, False
     with suppress(Undefined):
-        start, folds = problem.values(x)[0], whole.folds
         problem.feel_grain(x)
-        if folds is None or not folds.any():
-            x = _restore(problem, _slsqp(problem, x, _ROUGH))
-            if folds is None or not problem.is_feasible(x):
-                folds = whole.folds = find_folds(problem, x)
-        if folds.any():
-            x = descend_along_folds(problem, x, folds, incumbent())
-        value = problem.values(x)[0]
-        close = value - 0.01 * abs(start - value) - 1e-4 * abs(value) <= incumbent()
-        if close and not (folds == 1).any():
-            if problem.grain.jump:
-                problem.feel_grain(x)
-            _use_the_same_slack(problem, _restore(problem, _slsqp(problem, x, _FINE)))
-        polished = close and problem.lowest.energy < INFEASIBLE
-    return problem.lowest._replace(polished=bool(polished))
-
-
-def _slsqp(problem: Linearized, x: Array, tolerance: float) -> Array:
-    """Run SLSQP where every function has a unit slope at the start, whatever the user's units."""
-    space = problem.space
-    unit = _FIRST_STEP * space.scale
-    sizes = np.linalg.norm(problem.slopes(x) * unit, axis=1)
-    sizes = np.where(sizes > 0, sizes, np.abs(problem.values(x)))
-    sizes[sizes == 0] = 1.0
-
-    def point(z: Array) -> Array:
-        return space.clip(x + z * unit)
-
-    def rows(part: Any, sign: float, slack: Any = 0.0) -> dict[str, Callable[[Array], Array]]:
-        def values(z: Array) -> Array:
-            # SLSQP backs off from a large value, but not from NaN.
-            scaled = problem.values(point(z))[part] / sizes[part]
-            return slack + sign * np.fmin(scaled, 1e10).clip(min=-1e100)
-
-        def slopes(z: Array) -> Array:
-            return sign * problem.slopes(point(z))[part] * unit / sizes[part, None]
-
-        return {"fun": values, "jac": slopes}
-
-    # Given as bounds, the walls would make SciPy warn whenever rounding oversteps one.
-    walls = np.concatenate([x - space.lower, space.upper - x]) / np.tile(unit, 2)
-    normals = np.concatenate([np.eye(space.d), -np.eye(space.d)])[walls < 1e8]
-    walls = walls[walls < 1e8]
-    goal = rows(slice(0, 1), 1.0)
-    unit_slopes = problem.slopes(x) * unit / sizes[:, None]
-    sides = unit_slopes[problem.inequalities]
-    opposed = len(sides) > _MOST_COMPARED or (sides @ sides.T < _DEPENDENT - 1).any(axis=1)
-    solution = minimize(
-        lambda z: goal["fun"](z)[0],
-        np.zeros(space.d),
-        jac=lambda z: goal["jac"](z)[0],
-        method="SLSQP",
-        constraints=[
-            {"type": "ineq", **rows(problem.inequalities, -1.0, opposed * min(tolerance, _SLACK))},
-            {
-                "type": "eq",
-                **rows(_independent(problem, unit_slopes), 1.0),
-            },
-            {"type": "ineq", "fun": lambda z: walls + normals @ z, "jac": lambda z: normals},
-        ],
-        options={"ftol": tolerance, "maxiter": 30 + 5 * space.d},
-    )
-    return point(solution.x) if np.isfinite(solution.x).all() else x
-
-
-def _independent(problem: Linearized, normals: Array) -> Any:
-    """Return the rows of equalities that no others imply. SLSQP fails on a redundant one."""
-    rows = np.arange(len(normals))[problem.equalities]
-    if not rows.size:
-        return rows
-    triangle, order = qr(normals[rows].T, mode="r", pivoting=True, check_finite=False)
-    rank = np.count_nonzero(np.abs(triangle.diagonal()) > max(_DEPENDENT, problem.grain.step**0.5))
-    return np.sort(rows[order[:rank]])
-
-
-def _restore(problem: Linearized, x: Array) -> Array:
-    """Step just inside the inequalities and onto the equalities, by the shortest way."""
-    space, slopes = problem.space, None
-    for attempt in range(8):
-        if problem.is_feasible(x):
-            break
-        slopes = problem.slopes(x) if attempt % 3 == 0 or slopes is None else slopes
-        margin = max(10.0**attempt * 1e-15, attempt * problem.grain.step / 2)
-        step = _shortest_step(problem, x, problem.values(x), slopes * space.scale, margin)
-        if step is None:
-            break
-        x = space.clip(x + step * space.scale)
-    return x if problem.is_feasible(x) else land(problem, x)
+        x, polished = SQP(problem).run(x, incumbent, max(_TOLERANCE, problem.grain.step))
+        if polished and not problem.equal.any():
+            room = -_CLEAR * np.linalg.norm(problem.slopes(x) * section.space.scale, axis=1)
+            if (problem.values(x) <= room)[1:].all():
+                return problem.lowest, True
+        if not problem.is_feasible(x := problem.restore(x)):
+            if structure.squares is None or not section.objective.archive.has_answer:
+                known, found = problem.squares, _find_squares(problem, x)
+                structure.squares = known | found
+                if (found & ~known).any():
+                    return descend_along_constraints(section, x, incumbent)
+            x = _land(problem, x)
+        if polished:
+            _use_the_same_slack(problem, x)
+    return problem.lowest._replace(polished=polished and problem.lowest.energy < INFEASIBLE), False
 
 
 def _use_the_same_slack(problem: Linearized, x: Array) -> None:
@@ -128,24 +53,59 @@ def _use_the_same_slack(problem: Linearized, x: Array) -> None:
 
     Otherwise a rough iterate wins over the precise end, only by using more of the tolerance.
     """
-    space, slack, values = problem.space, problem.lowest_residuals, problem.values(x).copy()
-    if slack.any() and problem.lowest.energy < min(values[0], INFEASIBLE):
-        values[problem.equalities] -= slack
-        step = _shortest_step(problem, x, values, problem.slopes(x) * space.scale, 1e-15)
-        if step is not None:
-            problem.values(space.clip(x + step * space.scale))
+    slack, rows = problem.lowest_residuals, problem.values(x).copy()
+    if slack.any() and problem.lowest.energy < min(rows[0], INFEASIBLE):
+        rows[problem.equalities] -= slack
+        problem.values(nearest(problem.space, x, rows, problem.slopes(x), problem.equal, 1e-15)[0])
 
 
-def _shortest_step(
-    problem: Linearized, x: Array, values: Array, slopes: Array, margin: float
-) -> Array | None:
+def _find_squares(problem: Linearized, x: Array) -> NDArray[np.bool_]:
+    """Say which rows are like g**2 <= 0 near `x`. They have no slope where they hold."""
     space = problem.space
-    sizes = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
-    slopes, gaps = slopes / sizes[:, None], values / sizes
-    if not np.isfinite(gaps[1:]).all():
-        return None
-    is_inequality, held = np.zeros((2, len(values)), dtype=bool)
-    is_inequality[problem.inequalities] = held[problem.equalities] = True
-    # The slopes are inexact, so aim further inside the longer the step.
-    gaps += is_inequality * (margin + 1e-4 * gaps[is_inequality].max(initial=0.0))
-    return shortest_step(space, x, gaps[1:], slopes[1:], held[1:])
+    y, rows, slopes = _aside(problem, x)
+    squares = np.zeros(len(rows), dtype=bool)
+    for k in np.flatnonzero((np.abs(problem.values(x)) < rows / 2)[1:]) + 1:
+        slope = slopes[k]
+        for _ in range(2):
+            step = -rows[k] * slope / slope.dot(slope) * space.scale
+            inside = space.clip(y + 4 * step) == y + 4 * step
+            slope = slope * inside
+        if inside.all():
+            # After 1, 2 and 4 Newton steps a square is ¼, 0 and 1 times as high.
+            once, twice, beyond = problem.limits(y + np.outer([1, 2, 4], step))[:, k] / rows[k]
+            squares[k] = beyond > 0.5 and -0.1 < twice < once
+    return squares
+
+
+def _land(problem: Linearized, x: Array) -> Array:
+    """Meet rows that leave no room, such as abs(g) <= 0, by changing the last digits at random."""
+    space, rng = problem.space, np.random.default_rng(0)
+    sizes = np.linalg.norm(_aside(problem, x)[2], axis=1)
+    sizes[sizes == 0] = 1.0
+
+    def distance(rows: Array) -> float:
+        gaps = np.where(problem.equal, np.abs(rows), np.maximum(rows, 0.0)) / sizes
+        return float(np.linalg.norm(gaps[1:]))
+
+    gap = distance(rows := problem.limits(x[None])[0])
+    for _ in range(_LEAST_LANDINGS + _LANDINGS * space.d):
+        if problem.meets(rows) or not gap < max(_ROUNDING, 10 * problem.grain.step):
+            break
+        axes, trial = rng.integers(space.d, size=rng.integers(1, 3)), x.copy()
+        lengths = np.maximum(gap * space.scale[axes], np.spacing(np.abs(x[axes])))
+        trial[axes] += 2 * lengths * rng.standard_normal(len(axes))
+        new_rows = problem.limits((trial := space.clip(trial))[None])[0]
+        if distance(new_rows) <= gap:
+            x, rows, gap = trial, new_rows, distance(new_rows)
+    problem.values(x)
+    return x
+
+
+def _aside(problem: Linearized, x: Array) -> tuple[Array, Array, Array]:
+    """Return a point clear of any kink at `x`, its rows, and their slopes for unit scales."""
+    space = problem.space
+    heading = space.heading(x)
+    y = space.clip(x + _ASIDE * heading)
+    rows = problem.limits(y[None])[0]
+    slopes = jacobian(lambda z: problem.limits(z)[:, 1:], space, y, rows[1:], _ASIDE**2 * heading)
+    return y, rows, np.vstack([0 * y, slopes]) * space.scale

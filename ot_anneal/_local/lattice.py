@@ -1,214 +1,321 @@
-"""Descent with integer variables: moves on the lattice, in turn with descents between them."""
+"""Descent among integers, labels and rounded variables, in turn with descents in the others."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
-from ot_anneal._core.differences import along_axes
-from ot_anneal._core.energy import ranked, value_of
+from ot_anneal._core.energy import INFEASIBLE, ranked
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
-from ot_anneal._local.exchanges import Steps, exchanges
-from ot_anneal._local.labels import LabelDescent, Settle
-from ot_anneal._local.polytope import Polytope
-from ot_anneal._local.projection import shortest_step
-from ot_anneal._local.separable import separable_model
+from ot_anneal._local.exchanges import Chains, Steps, exchanges, single_steps
+from ot_anneal._local.linearized import Linearized, Undefined, rows_of
+from ot_anneal._local.polytope import Polytope, separable_model
+from ot_anneal._local.quadratic_program import nearest
+from ot_anneal._local.section import Section, Structure
+from ot_anneal._local.sqp import SQP
+from ot_anneal._space.constraints import EQUALITY_TOLERANCE
 
-# How many of the lowest neighbours get a descent of their own before a point counts as a minimum.
-_NEIGHBOURS = 3
-# The exchanges that are tried for each integer: where single steps are often barred, and elsewhere.
-_EXCHANGES_AMONG_CHOICES, _EXCHANGES = 15, 1
+# Descends in the other variables, given a point and an incumbent.
+Settle = Callable[[Minimum, float | None], Minimum]
+
+# How many moves of each kind get a descent of their own, if they promise a gain or the point leads.
+_DESCENTS = 3
+# The exchanges that are tried for each variable: where single steps are often barred, and elsewhere.
+_EXCHANGES_AMONG_CHOICES, _EXCHANGES = 15, 3
 _MOST_EXCHANGES, _BATCH = 1000, 16
-# The model's next best choices that a leader tries.
-_RUNNERS_UP = 3
 # Beyond this many variables a dense table of the rows and `milp` cost more than they save.
 _MOST_FOR_POLYTOPE = 2000
+# How far a forecast lets the continuous variables slide downhill, as a share of the scale.
+_SLIDE = 0.3
+# A dive rounds the variables in so many groups, each after a descent of so many steps.
+_DIVE_ROUNDS, _DIVE_STEPS = 4, 8
 
 
 def polytope_of(objective: Objective) -> Polytope | None:
     """Return the linear constraints of a problem with integers, if it has any."""
-    space = objective.space
-    if not (objective.constrained and space.has_integers and space.d <= _MOST_FOR_POLYTOPE):
+    space, structure = objective.space, Structure.of(objective.space)
+    stated = objective.functions.constraints is not None
+    if not (stated and space.has_integers and space.d <= _MOST_FOR_POLYTOPE):
         return None
-    if space.polytope is None:
-        space.polytope = Polytope(space, partial(objective.probe, "constraints"))
-    polytope: Polytope = space.polytope
+    if structure.polytope is None:
+        structure.polytope = Polytope(space, partial(objective.probe, "constraints"))
+    polytope: Polytope = structure.polytope
     return polytope if len(polytope.matrix) and not polytope.is_empty else None
 
 
 class LatticeDescent:
     """Tries ever costlier kinds of move, and goes back to single steps when one has paid.
 
-    `settle` descends in the continuous variables alone.
+    It steps the `own` variables, and `settle` lets the `followers` adapt to them.
     """
 
-    def __init__(self, objective: Objective, settle: Settle) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        own: NDArray[np.bool_],
+        followers: NDArray[np.bool_],
+        settle: Settle,
+    ) -> None:
         self.objective, self.space, self.settle = objective, objective.space, settle
-        self.polytope = polytope_of(objective)
-        self.mixed = not self.space.integer.all()
-        self._ordered = self.space.integer & ~self.space.unordered
-        # A jump that a nonlinear row then forbids would cost a whole descent.
-        self._is_linear = self.polytope is not None and self.polytope.is_whole
-        self._trusts_model = self._is_linear or not self.mixed
+        self.own, self.followers, self.mixed = own, followers, bool(followers.any())
+        self.structure, self.are_labels = Structure.of(self.space), self.space.unordered[own].any()
+        self.polytope = None if self.are_labels else polytope_of(objective)
+        self.rng = np.random.default_rng(objective.budget.nfev)
 
-    def run(self, point: Minimum) -> Minimum:
-        point = self._repaired(point)
-        if self.space.unordered.any():
-            return LabelDescent(self.objective, self._with_labels_held).run(point)
-        return self._with_labels_held(point, None)
-
-    def _with_labels_held(self, point: Minimum, incumbent: float | None) -> Minimum:
-        if not self._ordered.any():
-            return self.settle(point, incumbent)
-        settled = not self.mixed
+    def run(self, point: Minimum, incumbent: float | None) -> Minimum:
+        point, settled = self._repaired(point), not self.mixed
+        if self._is_held_back(point) and self.rng.random() < 0.5:
+            point = self._dived(point)
+        trusts_model = self.polytope is not None and (self.polytope.is_whole or not self.mixed)
+        # Steps are cheaper, but at once undo a change that the other variables have yet to follow.
+        settles_now = self.mixed and self.rng.random() < 0.5
         while True:
-            steps, energies = self._single_steps(point.x)
-            if energies.min(initial=np.inf) < point.energy:
-                point, settled = self._stride(point, steps, energies), not self.mixed
-                continue
-            if not settled:
-                before, point, settled = point, self.settle(point, incumbent), True
-                if not (point.polished or self._is_linear):
+            if settles_now:
+                point, settled, settles_now = self.settle(point, incumbent), True, False
+                if not (point.polished or self._is_held_back(point)):
                     return point
-                if self.space.distance(before.x, point.x) > 1e-3:
-                    continue
-            lower = self._by_model(point, steps) or self._by_exchange(point, steps, energies)
+            moving = self.own & self.space.active(point.x)
+            steps = single_steps(self.objective, point.x, moving, self.structure.widths)
+            if steps.energies.min(initial=np.inf) < point.energy:
+                point, settled = self._stride(point, steps), not self.mixed
+                continue
+            if settles_now := not settled:
+                continue
+            lower = self._by_model(point, steps) if trusts_model else None
+            trusts_model = lower is not None
+            if len(steps.axes):
+                lower = lower or (self._by_coupled_move if self.mixed else self._by_exchange)(
+                    point, steps
+                )
             if lower is None:
                 return point if self.mixed else point._replace(polished=True)
             point = lower
 
     def _at(self, x: Array) -> Minimum:
+        x = self.space.snap(self.space.clip(x))
         return Minimum(x, float(self.objective.values(x[None])[0]), polished=False)
 
-    def _values(self, x: Array) -> Array:
-        """Return what `fun` gives, feasible or not."""
-        return ranked([value_of(answer) for answer in self.objective.measure(x)[1]])
-
-    def _leads(self, point: Minimum) -> bool:
-        best = self.objective.archive.best_energy
-        return point.energy <= best + 1e-6 * abs(best)
+    def _is_held_back(self, point: Minimum) -> bool:
+        """At a constraint, a step and what follows it may gain more than any descent has."""
+        at_constraint = self.objective.archive.is_at_constraint or point.energy >= INFEASIBLE
+        return self.objective.constrained and at_constraint and not self.are_labels
 
     def _repaired(self, point: Minimum) -> Minimum:
         if self.polytope is None or self.polytope.holds(point.x):
             return point
         # Equal weights would leave the choice among equally near points to the solver's habits.
-        rng = np.random.default_rng(self.objective.budget.nfev)
-        x = self.polytope.nearest(point.x, rng.uniform(1, 2, self.space.d))
+        x = self.polytope.nearest(point.x, self.rng.uniform(1, 2, self.space.d))
         return point if x is None else self._at(x)
 
-    def _single_steps(self, x: Array) -> tuple[Steps, Array]:
-        """Return the steps from `x`, and the energy after each."""
+    def _dived(self, point: Minimum) -> Minimum:
+        """Descend as if the steps were ramps. Then round the coarsest at random, and so on."""
+        widths, x = self.structure.widths, point.x.copy()
+        ramps = self.own & (self.space.scale > 2.5 * widths)
+        order = np.flatnonzero(ramps)
+        order = order[
+            np.argsort((self.space.scale / widths)[order] * self.rng.uniform(1, 2, len(order)))
+        ]
+        held = ~self.followers & ~ramps
+        for axes in np.array_split(order, min(len(order), _DIVE_ROUNDS)) if len(order) else ():
+            section = Section(self.objective, np.where(held | ~ramps, x, point.x), held=held)
+            with suppress(Undefined):
+                ramp = SQP(Linearized(section))
+                end, _ = ramp.run(x[section.moving], lambda: np.inf, 1e-3, _DIVE_STEPS)
+                x = section.whole(end).copy()
+            steps = np.floor((x - point.x)[axes] / widths[axes] + self.rng.random(len(axes)))
+            x[axes], held[axes] = point.x[axes] + steps * widths[axes], True
+            x = self.space.clip(x)
+        return self._at(x)
 
-        def read(points: Array) -> Array:
-            energies, answers = self.objective.measure(points)
-            return np.column_stack([energies, ranked([value_of(answer) for answer in answers])])
-
-        space = self.space
-        up, down = (np.flatnonzero(self._ordered & (space.snap(x + s) != x)) for s in (1, -1))
-        axes, signs = np.concatenate([up, down]), np.repeat([1.0, -1.0], [len(up), len(down)])
-        # The first row is `x` itself, whose value an energy does not tell if it is infeasible.
-        table = along_axes(read, x, np.append(0, axes), np.append(x[0], x[axes] + signs))
-        return Steps(axes, signs, ranked(table[1:, 1] - table[0, 1])), table[1:, 0]
-
-    def _stride(self, point: Minimum, steps: Steps, energies: Array) -> Minimum:
+    def _stride(self, point: Minimum, steps: Steps) -> Minimum:
         """Take all the steps that pay at once, or else the best; then double it while that pays."""
-        together, single = np.zeros((2, self.space.d))
-        pay, k = energies < point.energy, energies.argmin()
-        np.add.at(together, steps.axes[pay], steps.signs[pay])
-        single[steps.axes[k]] = steps.signs[k]
-        best = Minimum(point.x + single, float(energies[k]), polished=False)
-        for step in (together, single):
-            best = self._doubled(point.x, step, best)
+        order = steps.energies.argsort(kind="stable")
+        paying = order[steps.energies[order] < point.energy]
+        # Of two steps along one axis, the later counts.
+        together, single = steps.moves([paying[::-1], paying[:1]], self.space.d)
+        best = self._at(point.x + single)._replace(energy=float(steps.energies[paying[0]]))
+        for move in (together, single):
+            best = self._repeated(point, move, best, self._at)
         return best
 
-    def _doubled(self, start: Array, step: Array, best: Minimum) -> Minimum:
-        while step.any():
-            x = self.space.snap(start + step)
-            if (x != best.x).any():
-                if not (further := self._at(x)).energy < best.energy:
+    def _repeated(
+        self, start: Minimum, move: Array, best: Minimum, reach: Callable[[Array], Minimum]
+    ) -> Minimum:
+        """Try `move` from `start`, and then ever twice as far, while that beats `best`."""
+        for doubling in range(1 if self.are_labels else 500):
+            x = self.space.snap(self.space.clip(start.x + 2.0**doubling * move))
+            if (x != best.x)[self.own].any():
+                if not (further := reach(x)).energy < best.energy:
                     break
                 best = further
-            elif np.abs(step).max() > 1:
+            elif doubling:
                 break
-            step = 2 * step
         return best
 
     def _by_model(self, point: Minimum, steps: Steps) -> Minimum | None:
         """Jump to where a separable model is lowest, which solves a linear problem outright."""
-        if self.polytope is None or not self._trusts_model:
-            return None
-        model = separable_model(self._values, self.space, point.x, steps)
-        shunned: list[Array] = []
-        for _ in range(1 + _RUNNERS_UP * (self.mixed and self._leads(point))):
-            if model is None or (x := self.polytope.lowest(point.x, model, shunned)) is None:
+
+        def values(x: Array) -> Array:
+            return ranked(rows_of(self.objective.measure(x)[1])[:, 0])
+
+        known = steps.axes, steps.offsets, steps.changes[:, 0]
+        model, shunned = separable_model(values, self.space, point.x, known), []
+        for _ in range(1 + _DESCENTS * (self.mixed and self._leads(point))):
+            if (
+                model is None
+                or (x := self.structure.polytope.lowest(point.x, model, shunned)) is None
+            ):
                 break
             shunned.append(x)
-            if (x != point.x)[self.space.integer].any():
+            if (x != point.x)[self.own].any():
                 found = self.settle(self._at(x), point.energy) if self.mixed else self._at(x)
-                if found.energy < point.energy:
+                if _is_lower(found, point):
                     return found
-        self._trusts_model = False
         return None
 
-    def _by_exchange(self, point: Minimum, steps: Steps, energies: Array) -> Minimum | None:
-        space, constrained = self.space, self.objective.constrained
-        are_choices = constrained or space.scale[self._ordered].max() <= 2
-        each = _EXCHANGES_AMONG_CHOICES if are_choices and not self.mixed else _EXCHANGES
-        if self.mixed and self._leads(point):
-            each *= _NEIGHBOURS
-        most = min(each * int(self._ordered.sum()), _MOST_EXCHANGES)
-        points = exchanges(point.x, steps, self.polytope, most)
-        if self.mixed:
-            return self._by_coupled_move(point, points, steps, energies)
-        for first in range(0, len(points), _BATCH):
-            batch = points[first : first + _BATCH]
-            if (values := self.objective.values(batch)).min() < point.energy:
-                best = Minimum(batch[values.argmin()], float(values.min()), polished=False)
-                return self._doubled(point.x, best.x - point.x, best)
+    def _exchanges(
+        self, point: Minimum, steps: Steps, forecast: "_Forecast | None"
+    ) -> list[Chains]:
+        """Return the moves of several variables after which the constraints can still be met."""
+        rows, effects = steps.rows[1:], steps.changes[:, 1:]
+        equal = np.arange(len(rows)) >= len(rows) - len(
+            getattr(self.objective.archive.best_answer, "eq", ()) if len(rows) else ()
+        )
+        gaps = np.concatenate([rows, -rows[equal]]) - EQUALITY_TOLERANCE * np.append(
+            equal, equal[equal]
+        )
+        if forecast is not None:
+            gaps += forecast.most_help()
+        effects = np.hstack([effects, -effects[:, equal]])
+        gaps -= 1e-12 * np.abs(np.nan_to_num(effects, posinf=0.0, neginf=0.0)).max(axis=0)
+        are_choices = (
+            self.are_labels or (self.space.scale <= 2 * self.structure.widths)[self.own].all()
+        )
+        widely = forecast is not None or (
+            not self.mixed and (are_choices or self._is_held_back(point))
+        )
+        most = (_EXCHANGES_AMONG_CHOICES if widely else _EXCHANGES) * int(self.own.sum())
+        return exchanges(steps, gaps, effects, are_choices and not self.are_labels)[
+            : min(most, _MOST_EXCHANGES)
+        ]
+
+    def _by_exchange(self, point: Minimum, steps: Steps) -> Minimum | None:
+        moves = steps.moves(self._exchanges(point, steps, None), self.space.d)
+        for first in range(0, len(moves), _BATCH):
+            batch = moves[first : first + _BATCH]
+            if (energies := self.objective.values(point.x + batch)).min() < point.energy:
+                move = batch[energies.argmin()]
+                return self._repeated(point, move, self._at(point.x + move), self._at)
         return None
 
-    def _by_coupled_move(
-        self, point: Minimum, exchanged: Array, steps: Steps, energies: Array
-    ) -> Minimum | None:
-        """A move may pay only once the other variables have followed it. Only leaders earn that."""
-        polytope, leads = self.polytope, self._leads(point)
-        if not (leads or self._is_linear):
+    def _by_coupled_move(self, point: Minimum, steps: Steps) -> Minimum | None:
+        """A move may pay only once the other variables have followed it."""
+        key = self.are_labels, f"{point.energy:.7e}"
+        leads = self._leads(point) and key not in self.structure.exhausted
+        forecast = None
+        if self._is_held_back(point) and steps.changes.any():
+            with suppress(Undefined):
+                forecast = _Forecast(self.objective, point.x, steps, self.polytope)
+        if not leads and (forecast is None or key in self.structure.exhausted):
             return None
-        order = energies.argsort(kind="stable")[:_MOST_EXCHANGES]
-        singles = np.tile(point.x, (len(order), 1))
-        singles[np.arange(len(order)), steps.axes[order]] += steps.signs[order]
-        if polytope is None:
-            points = np.concatenate([singles, exchanged])
-            energies = np.concatenate([energies[order], self.objective.values(exchanged)])
-        else:
-            points = np.array([_followed(polytope, x) for x in (*singles, *exchanged)])
-            energies = self.objective.values(points)
-        # Under constraints the step that pays is often infeasible at first, and so ranks last.
-        every_step = leads and self.objective.constrained
-        lowest = _NEIGHBOURS if leads else energies.min() < point.energy
-        for rank, i in enumerate(energies.argsort(kind="stable")):
-            if rank >= lowest and not (every_step and i < len(singles)):
-                continue
-            found = self.settle(Minimum(points[i], float(energies[i]), False), point.energy)
-            if found.energy < point.energy - 1e-9 * abs(point.energy):
-                return found
+        singles = list(np.arange(len(steps.axes))[:, None])
+        for chains in (singles, None):
+            chains = chains or self._exchanges(point, steps, forecast)
+            if not chains:
+                break
+            moves = steps.moves(chains, self.space.d)
+            if forecast is None:
+                starts = self.space.snap(point.x + moves)
+                hopes = self.objective.values(starts)
+            else:
+                starts, hopes = forecast.after(
+                    moves, [steps.changes[c].sum(axis=0) for c in chains]
+                )
+            every = leads and chains is singles and (self.are_labels or forecast is not None)
+            for i in hopes.argsort(kind="stable")[: None if every else _DESCENTS]:
+                if not (
+                    hopes[i] < point.energy
+                    or (leads and hopes[i] < np.inf and self._is_coupled(point, starts[i]))
+                ):
+                    continue
+                found = self.settle(self._at(starts[i]), point.energy)
+                if _is_lower(found, point):
+                    further = lambda x: self.settle(self._at(x), found.energy)  # noqa: E731, B023
+                    return self._repeated(
+                        point, self.space.offsets(point.x, found.x), found, further
+                    )
+        if leads:
+            self.structure.exhausted.add(key)
         return None
 
+    def _leads(self, point: Minimum) -> bool:
+        best = self.objective.archive.best_energy
+        return point.energy <= best + 1e-6 * abs(best)
 
-def _followed(polytope: Polytope, x: Array) -> Array:
-    """Move the continuous variables of `x` just inside the polytope, by the shortest way."""
-    x, pinned = polytope.pin(x)
-    moving = ~polytope.space.integer & ~pinned
-    part = polytope.space.part(moving)
-    slopes = polytope.matrix[:, moving] * part.scale
-    sizes = np.linalg.norm(slopes, axis=1)
-    if not (rows := sizes > 0).any():
-        return x
-    gaps = (polytope.matrix @ x + polytope.offsets)[rows] / sizes[rows]
-    equal = polytope.equal[rows]
-    unit_slopes = slopes[rows] / sizes[rows, None]
-    step = shortest_step(part, x[moving], gaps + 1e-13 * ~equal, unit_slopes, equal)
-    if step is not None:
-        x[moving] = part.clip(x[moving] + step * part.scale)
-    return x
+    def _is_coupled(self, point: Minimum, other: Array) -> bool:
+        """Say whether going to `other` does more than add a constant, whatever the followers are."""
+        heading = self.space.heading(point.x)
+        nudge = np.fmax(0.01 * np.abs(heading), self.structure.widths) * np.sign(heading)
+        pair = np.array([point.x, other])
+        rows = rows_of(self.objective.measure(np.vstack([pair, pair + nudge * self.followers]))[1])
+        here, nudged = rows[1] - rows[0], rows[3] - rows[2]
+        is_constant = abs(here[0] - nudged[0]) <= 1e-10 * np.abs(rows[:, 0]).max()
+        return not is_constant or bool(here[1:].any() or nudged[1:].any())
+
+
+class _Forecast:
+    """Foretells from the slopes at `x` where a descent in the continuous variables would end."""
+
+    def __init__(
+        self, objective: Objective, x: Array, steps: Steps, polytope: Polytope | None
+    ) -> None:
+        self.objective, self.x, self.rows, self.polytope = objective, x, steps.rows, polytope
+        section = Section(objective, x)
+        problem, self.space, self.moving = Linearized(section), section.space, section.moving
+        if not self.space.d or len(self.rows) != len(problem.equal):
+            raise Undefined
+        self.slopes, self.equal = problem.slopes(section.start), problem.equal
+        self.pinned = polytope and polytope.pin(x)[1]
+
+    def most_help(self) -> Array:
+        """Return the most that the continuous variables can take off each side of each row."""
+        slopes, x = np.vstack([self.slopes[1:], -self.slopes[self.equal]]), self.x[self.moving]
+        return (slopes * (np.where(slopes > 0, self.space.lower, self.space.upper) - x)).sum(axis=1)
+
+    def after(self, moves: Array, changes: list[Array]) -> tuple[Array, Array]:
+        """Return a start for each move and its hoped-for energy, at one evaluation each."""
+        starts, hopes = self.x + moves, np.full(len(moves), np.inf)
+        for i, change in enumerate(changes):
+            starts[i], hopes[i] = self._followed(starts[i], self.rows + change)
+        near = np.flatnonzero(hopes < _SLIDE)
+        hopes = 1e10 * INFEASIBLE * (1 + hopes)
+        downhill = self.slopes[0] * self.space.scale
+        slide = -_SLIDE * self.space.scale * downhill / (np.linalg.norm(downhill) or 1.0)
+        answers = self.objective.measure(starts[near])[1] if len(near) else []
+        for i, answer in zip(near, answers, strict=True):
+            x, rows = starts[i, self.moving], rows_of([answer])[0]
+            end, shortfall = nearest(
+                self.space, x + slide, rows + self.slopes @ slide, self.slopes, self.equal
+            )
+            if shortfall < 1e-6:
+                hopes[i] = ranked(rows[0] + self.slopes[0] @ (end - x))
+        return starts, hopes
+
+    def _followed(self, x: Array, rows: Array) -> tuple[Array, float]:
+        ease: Any = 1.0
+        if self.polytope is not None:
+            # An amount that has just been switched on takes over from one that was switched off.
+            ease = np.where(self.pinned & ~self.polytope.pin(x)[1], 10.0, 1.0)[self.moving]
+        x[self.moving], shortfall = nearest(
+            self.space, x[self.moving], rows, self.slopes, self.equal, 0.0, ease
+        )
+        return x if self.polytope is None else self.polytope.pin(x)[0], shortfall
+
+
+def _is_lower(found: Minimum, point: Minimum) -> bool:
+    return found.energy < point.energy - 1e-9 * min(abs(point.energy), 1e300)

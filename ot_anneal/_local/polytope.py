@@ -16,6 +16,8 @@ _CHECKS, _ROUNDING = 6, 1e-9
 # Branch and bound is limited by nodes, as a limit on time would make a run depend on the machine.
 _NODES, _NODES_FOR_FIRST_POINT = 300, 200_000
 _REMEMBERED = 1000
+# The points across the range of a continuous variable, in a separable model.
+_PROFILE = 7
 
 # A convex function of one variable's step: its slopes, and the steps at which each gives way to
 # the next.
@@ -148,3 +150,39 @@ class Polytope:
         if repeats and space.boxed.all() and len(self._solved) < _REMEMBERED:
             self._solved[key] = found
         return found
+
+
+def separable_model(
+    read: Callable[[Array], Array], space: Space, x: Array, known: tuple[Array, ...]
+) -> list[Pieces] | None:
+    """Model `fun` as a sum of convex functions of one variable each; None if it lacks a value.
+
+    `known` holds the axes, the offsets and the changes of value of the integers' steps.
+    """
+    free = np.flatnonzero(~space.integer)
+    corner = np.where(space.boxed, space.lower, x - space.scale / 2)
+    places = space.clip(corner + np.outer(np.linspace(0, 1, _PROFILE), space.scale))[:, free]
+    axes = np.tile(free, _PROFILE)
+    changes = along_axes(read, x, axes, places.ravel()) - read(x[None])
+    measured = axes, places.ravel() - x[axes], changes
+    axes, offsets, changes = map(np.concatenate, zip(known, measured, strict=True))
+    if not np.isfinite(changes).all():
+        return None
+    # The model keeps a variable that was not stepped, such as a label, where it is.
+    held = np.array([-1.0, 1.0]) * np.abs(changes).max(), np.zeros(1)
+    return [
+        _lower_hull(offsets[axes == i], changes[axes == i]) if i in axes else held
+        for i in range(space.d)
+    ]
+
+
+def _lower_hull(offsets: Array, changes: Array) -> Pieces:
+    offsets, first = np.unique(np.append(offsets, 0.0), return_index=True)
+    changes = np.append(changes, 0.0)[first]
+    while True:
+        slopes = np.diff(changes) / np.diff(offsets)
+        convex = np.diff(slopes) > 1e-9 * np.abs(slopes[1:])
+        if convex.all():
+            return slopes, offsets[1:-1]
+        kept = np.concatenate([[True], convex, [True]])
+        offsets, changes = offsets[kept], changes[kept]

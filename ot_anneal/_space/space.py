@@ -67,10 +67,8 @@ class Space:
         The continuous variables whose bounds leave their order of magnitude open.
     is_vast : bool
         Whether the scale of one of those is so large that first values may dwarf all that matters.
-    polytope : Polytope or None
-        The linear constraints, once a search among whole numbers has learnt them.
-    folds : ndarray or None
-        Which rows of the constraints have no inside, once a descent has looked.
+    structure : Structure or None
+        What the descents have learnt about the functions, once one has begun.
     stated : dict
         The problem as it was given, by which a journal is recognised.
     """
@@ -119,8 +117,7 @@ class Space:
         self.start = None if start is None else self.snap(self.free_part(start))
         self._find_scale()
         self._focus: Array | None = None
-        self.polytope: Any = None
-        self.folds: Array | None = None
+        self.structure: Any = None
 
     def _find_scale(self) -> None:
         """Close the open bounds, and guess from the start how far to search there."""
