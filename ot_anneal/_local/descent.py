@@ -82,7 +82,7 @@ class _Descent:
         return LatticeDescent(self.objective, labels, ~labels, self._in_numbers).run(point, None)
 
     def finds_rounding(self, found: Minimum) -> bool:
-        """Look for variables that the functions round, at one evaluation for each in a whole run."""
+        """Look for variables that the functions round, at one evaluation each in a whole run."""
         objective, space, widths = self.objective, self.objective.space, self.structure.widths
         axes = np.flatnonzero(np.isnan(widths) & space.active(found.x))
         if objective.has_jac or not axes.size or found.energy == np.inf:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ Settle = Callable[[Minimum, float | None], Minimum]
 
 # How many moves of each kind get a descent of their own, if they promise a gain or the point leads.
 _DESCENTS = 3
-# The exchanges that are tried for each variable: where single steps are often barred, and elsewhere.
+# The exchanges tried for each variable: where single steps are often barred, and elsewhere.
 _EXCHANGES_AMONG_CHOICES, _EXCHANGES = 15, 3
 _MOST_EXCHANGES, _BATCH = 1000, 16
 # Beyond this many variables a dense table of the rows and `milp` cost more than they save.
@@ -43,7 +42,7 @@ def polytope_of(objective: Objective) -> Polytope | None:
     if not (stated and space.has_integers and space.d <= _MOST_FOR_POLYTOPE):
         return None
     if structure.polytope is None:
-        structure.polytope = Polytope(space, partial(objective.probe, "constraints"))
+        structure.polytope = Polytope(objective)
     polytope: Polytope = structure.polytope
     return polytope if len(polytope.matrix) and not polytope.is_empty else None
 
@@ -258,7 +257,7 @@ class LatticeDescent:
         return point.energy <= best + 1e-6 * abs(best)
 
     def _is_coupled(self, point: Minimum, other: Array) -> bool:
-        """Say whether going to `other` does more than add a constant, whatever the followers are."""
+        """Say whether going to `other` does more than add a constant to the followers' values."""
         heading = self.space.heading(point.x)
         nudge = np.fmax(0.01 * np.abs(heading), self.structure.widths) * np.sign(heading)
         pair = np.array([point.x, other])

@@ -1,6 +1,8 @@
 """The linear part of the constraints, which tells where the feasible whole numbers are."""
 
+import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,16 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ot_anneal._checks import Array
 from ot_anneal._core.differences import along_axes
+from ot_anneal._core.objective import Objective
 from ot_anneal._space.space import Space
 
 # The random points at which a row must match its linear model, to this share of its terms.
 _CHECKS, _ROUNDING = 6, 1e-9
-# Branch and bound is limited by nodes, as a limit on time would make a run depend on the machine.
+# Branch and bound is limited by nodes, so that a run without `max_time` repeats on any machine.
 _NODES, _NODES_FOR_FIRST_POINT = 300, 200_000
 _REMEMBERED = 1000
+# HiGHS takes a row with huge entries for infeasible, and prints warnings about large ones.
+_LARGEST_ENTRY = 1e4
 # The points across the range of a continuous variable, in a separable model.
 _PROFILE = 7
 
@@ -31,7 +36,10 @@ class Polytope:
     They only propose points: whether one is feasible is for the constraints themselves to say.
     """
 
-    def __init__(self, space: Space, read: Callable[[Array], list[Any]]) -> None:
+    def __init__(self, objective: Objective) -> None:
+        space, read = objective.space, partial(objective.probe, "constraints")
+        self._budget = objective.budget
+
         def rows_at(points: Array) -> Array:
             return np.array([np.concatenate([a.ineq, a.eq]) for a in read(points)])
 
@@ -133,17 +141,21 @@ class Polytope:
         rows = np.vstack([self.matrix, *sides])[:, owners] * unit
         # The solver's tolerance is absolute. Only rows of whole numbers are better left large.
         has_amounts = rows[:, ~space.integer[owners]].any(axis=1)
-        sizes = np.abs(rows).max(axis=1).clip(1e-300, np.where(has_amounts, np.inf, 1.0))
+        sizes = np.abs(rows).max(axis=1).clip(1e-300)
+        sizes = np.where(has_amounts, sizes, sizes / sizes.clip(1.0, _LARGEST_ENTRY))
         most = np.append(-(self.matrix @ x + self.offsets), cuts) / sizes
         least = np.where(np.append(self.equal, np.zeros(len(cuts))), most, -np.inf)
+        # Where it has to repair what presolve left, HiGHS prints a line of its own.
+        options = {"node_limit": nodes, "mip_rel_gap": 1e-9, "presolve": False}
+        options["time_limit"] = max(self._budget.deadline() - time.monotonic(), 0.0)
         solution = milp(
             costs,
             integrality=space.integer[owners],
             bounds=Bounds((starts - nearest) / unit, (ends - nearest) / unit),
             constraints=LinearConstraint(rows / sizes[:, None], least, most),
-            # Where it has to repair what presolve left, HiGHS prints a line of its own.
-            options={"node_limit": nodes, "mip_rel_gap": 1e-9, "presolve": False},
+            options=options,
         ).x
+        self._budget.stop_if_late()
         found = None
         if solution is not None:
             found = self.pin(space.snap(x + np.bincount(owners, solution * unit)))[0]

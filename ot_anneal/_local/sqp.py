@@ -68,7 +68,7 @@ class SQP:
     def run(
         self, x: Array, incumbent: Callable[[], float], tolerance: float, most: int = 0
     ) -> tuple[Array, bool]:
-        """Return where the descent ends after at `most` so many steps, and if that is the bottom."""
+        """Return where the descent ends within `most` steps, and whether that is the bottom."""
         problem, space, start, failures = self.problem, self.space, x, 0
         gains: deque[float] = deque([math.inf], maxlen=_WINDOW)
         for _ in range(most or 100 + 20 * space.d):
@@ -94,9 +94,9 @@ class SQP:
                 new_slopes = problem.slopes(new_x) * space.scale
                 self._cut(new_x, new_slopes, x, rows, slopes)
                 self._update((new_x - x) / space.scale, step.multipliers @ (new_slopes - slopes))
-            if refused is not None and (self.cuts or failures):
-                if not self._cut_at(refused, x, slopes) and failures:
-                    self.hessian = None
+            looks = refused is not None and (self.cuts or failures)
+            if looks and not self._cut_at(refused, x, slopes) and failures:
+                self.hessian = None
             if space.outgrown(start, x := new_x):
                 break
         return x, False
@@ -177,10 +177,11 @@ class SQP:
         for stiffness in (STIFFNESS, 30, 3, 1, 0.3):
             end, _ = nearest(space, x, aims, slopes / space.scale, problem.equal, 0, 1, stiffness)
             promise = before - distance(rows + slopes @ ((end - x) / space.scale))
-            if promise > 0.01 * before or (promise > 0 and space.distance(x, end) > 1e-3):
-                if (after := distance(problem.values(end))) < before - 0.1 * promise:
-                    self.patience -= after > _SLOW * before
-                    return end
+            if promise <= (0 if space.distance(x, end) > 1e-3 else 0.01 * before):
+                continue
+            if (after := distance(problem.values(end))) < before - 0.1 * promise:
+                self.patience -= after > _SLOW * before
+                return end
         self.patience = -1
         return x
 
@@ -221,7 +222,7 @@ class SQP:
         return bool(kinks.size)
 
     def _update(self, step: Array, change: Array) -> None:
-        """Learn from the `change` of the Lagrangian's slopes, damped to keep the matrix positive."""
+        """Learn from the `change` of the Lagrangian's slopes, damped to stay positive definite."""
         expected = self.hessian @ step
         curvature, stiffness = change @ step, expected @ step
         if curvature < 0.2 * stiffness:

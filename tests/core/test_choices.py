@@ -4,7 +4,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, milp
 
 import ot_anneal
 from benchmarks import choices
@@ -102,3 +102,27 @@ def test_an_assignment_through_differential_evolution():
     problem = choices.assignment(5, np.random.default_rng(3))
     result = ot_anneal.differential_evolution(problem.fun, **problem.statement, rng=0)
     assert result.fun == problem.minimum
+
+
+@pytest.mark.parametrize("unit", [1e9, 1e15, 1e22])
+def test_rows_in_huge_units_are_solved_in_silence(unit, capfd):
+    problem = choices.knapsack(50, 1, 1, np.random.default_rng(0))
+    limit = problem.statement["constraints"]
+    huge = LinearConstraint(unit * limit.A, ub=unit * (limit.ub + 0.5))
+    model = annealer(target=problem.minimum + 1e-6, max_evals=600)
+    result = model.minimize(problem.fun, **problem.statement | {"constraints": huge})
+    assert result.fun == problem.minimum
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("max_time", [None, 1000])
+def test_branch_and_bound_is_timed_only_by_max_time(max_time, monkeypatch):
+    def noting(*args, options, **more):
+        limits.append(options["time_limit"])
+        return milp(*args, options=options, **more)
+
+    limits, problem = [], choices.assignment(5, np.random.default_rng(0))
+    monkeypatch.setattr("ot_anneal._local.polytope.milp", noting)
+    searcher = annealer(max_evals=2000, max_time=max_time, target=problem.minimum)
+    searcher.minimize(problem.fun, **problem.statement)
+    assert 0 < limits[-1] < limits[0] < max_time if max_time else set(limits) == {np.inf}
