@@ -148,7 +148,7 @@ class _Descent:
             with suppress(Blocked):
                 found = _descend_plainly(section, pace)
                 # The plain method sees values, even where they are infeasible.
-                if self.objective.constrained and found.energy != section.lowest.energy:
+                if self.objective.constrained and section.measure(found.x[None])[0] != found.energy:
                     found = found._replace(x=section.lowest.x, energy=section.lowest.energy)
                 if not section.is_at_edge():
                     return found, False
