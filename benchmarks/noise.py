@@ -66,8 +66,16 @@ def _bowl(d: int, level: float, seed: int) -> Any:
     return [(-1, 1)] * d, fun
 
 
+class Angles(list[tuple[float, float]]):
+    """The bounds of a circuit, and which of them span a whole period."""
+
+    def __init__(self, periodic: list[bool]) -> None:
+        super().__init__([(-np.pi, np.pi)] * len(periodic))
+        self.periodic = periodic
+
+
 def _circuit(name: str) -> Any:
-    return [(-np.pi, np.pi)] * CIRCUITS[name].d, CIRCUITS[name]
+    return Angles(CIRCUITS[name].periodic), CIRCUITS[name]
 
 
 def bbob_tasks(cases: Sequence[Case], noise: str) -> list[Task]:
@@ -87,7 +95,8 @@ def families(seeds: Sequence[int], split: str) -> dict[str, list[Task]]:
 
 def _ours(noisy: bool, fun: Any, bounds: Any, budget: int, seed: int) -> Array:
     annealer = OTAnnealer(max_evals=budget, random_state=seed)
-    return annealer.minimize(fun, bounds=bounds, noisy=noisy).x
+    periodic = getattr(bounds, "periodic", None)
+    return annealer.minimize(fun, bounds=bounds, noisy=noisy, periodic=periodic).x
 
 
 def _spsa(c: float, first_step: float, fun: Any, bounds: Any, budget: int, seed: int) -> Array:
@@ -96,7 +105,7 @@ def _spsa(c: float, first_step: float, fun: Any, bounds: Any, budget: int, seed:
     Angles start at random, as the centre is a stationary point of a circuit, and they wrap around.
     """
     rng, (low, high) = np.random.default_rng(seed), np.array(bounds, dtype=float).T
-    angles = np.allclose(high - low, 2 * np.pi)
+    angles = isinstance(bounds, Angles)
     u = rng.random(len(low)) if angles else np.full(len(low), 0.5)
 
     def inside(u: Array) -> Array:
@@ -177,7 +186,9 @@ def table(cases: Sequence[Case], budget: int = BUDGET, jobs: int = 1) -> str:
     rows = []
     for noise in NOISES:
         tasks = bbob_tasks(cases, noise)
-        gaps = np.array([parallel_map(partial(true_value, s, budget), tasks, jobs) for s in SOLVERS])
+        gaps = np.array(
+            [parallel_map(partial(true_value, s, budget), tasks, jobs) for s in SOLVERS]
+        )
         scores = (gaps[..., None] <= cases[0].precisions).mean(axis=(1, 2))
         rows.append([noise, *(f"{score:.2f}" for score in scores)])
     return markdown(["noise", *SOLVERS], rows)

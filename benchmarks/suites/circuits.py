@@ -49,8 +49,8 @@ class IsingChain(Circuit):
     """The variational eigensolver for -ΣZZ - ΣX, with layers of Y rotations and controlled Zs."""
 
     @property
-    def d(self) -> int:
-        return self.qubits * self.layers
+    def periodic(self) -> list[bool]:
+        return [True] * self.qubits * self.layers
 
     def measurements(self, x: Array) -> list[tuple[Array, Array]]:
         flips, bonds, field = self._tables
@@ -59,7 +59,7 @@ class IsingChain(Circuit):
         for k, rotation in enumerate(np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)):
             # Each rotation also moves its qubit to the back, so a layer restores their order.
             state = (rotation @ state.reshape(2, -1)).T.ravel()
-            if (k + 1) % self.qubits == 0 and k + 1 < self.d:
+            if (k + 1) % self.qubits == 0 and k + 1 < len(x):
                 state = state * flips
         return [(state, bonds), (self.to_x_basis @ state, field)]
 
@@ -74,8 +74,8 @@ class MaxCut(Circuit):
     """QAOA for the largest cut of a ring with its diameters. Gates turn by half of each angle."""
 
     @property
-    def d(self) -> int:
-        return 2 * self.layers
+    def periodic(self) -> list[bool]:
+        return [False, True] * self.layers
 
     def measurements(self, x: Array) -> list[tuple[Array, Array]]:
         cuts, hadamard = self._cuts, self.to_x_basis

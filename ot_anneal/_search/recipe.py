@@ -20,7 +20,7 @@ from ot_anneal._search.phases.explore import Explore
 from ot_anneal._search.phases.hop import Hop
 from ot_anneal._search.phases.model import open_with_model
 from ot_anneal._search.phases.probe import probe
-from ot_anneal._search.phases.race import Measure, Race
+from ot_anneal._search.phases.race import UnderNoise
 from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
 from ot_anneal._search.tuning import Allowance, Tuning
@@ -211,21 +211,12 @@ def _polish_basins(search: Search, tuning: Tuning) -> None:
 
 
 def _search_under_noise(search: Search) -> None:
-    """Anneal without descents, as differences mean nothing under noise, and race the leaders."""
-    anneal, race = Anneal(), Race()
-    if not search.settings.restarts:
-        _anneal_once(search, _race_share, partial(race.run, search))
-        return
-    anneal.run(search, stages=0)
-    while True:
-        with search.planned() as evaluations:
-            with search.budget.keep(_race_share(search, evaluations)):
-                while True:
-                    anneal.run(search)
-                    race.run(search)
-            race.run(search)
-            while True:
-                Measure().run(search)
+    """Differences and single comparisons mean nothing under noise, so it has phases of its own."""
+    noisy = UnderNoise(search)
+    if search.settings.restarts:
+        noisy.run()
+    else:
+        _anneal_once(search, _race_share, noisy.race)
 
 
 def _stages_before_descent(search: Search) -> int:
