@@ -135,8 +135,9 @@ def test_steps_that_an_instrument_rounds_away_are_not_asked():
     def recipe(search):
         x = search.space.sample(search.rng, 8)
         energies = search.objective.values(x)
-        np.testing.assert_array_equal(search.objective.values(x + [1e-8, -1e-3, 0]), energies)
-        search.objective.values(x[:1] + [[0, 0, 1e-8], [1, 0, 0]])
+        nudged = np.add(x, [1e-8, -1e-3, 0])
+        np.testing.assert_array_equal(search.objective.values(nudged), energies)
+        search.objective.values(np.add(x[:1], [[0, 0, 1e-8], [1, 0, 0]]))
 
     run = annealer()._run_for(bowl, bounds=[(-50, 40)] * 3)
     run.recipe = recipe

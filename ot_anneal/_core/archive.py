@@ -47,8 +47,9 @@ class Archive:
         The points that the last annealing run holds to be best, for a race under noise.
     landscape : Landscape
         What kind it seems to be.
-    outcomes : list of float
-        The lowest energy that each independent annealing run led to.
+    outcomes, landings : list of float
+        The lowest energy that each independent annealing run or sweep led to, and each descent from
+        an independent start.
     """
 
     def __init__(self, space: Space, constrained: bool, values: Callable[[Array], Array]) -> None:
@@ -65,6 +66,7 @@ class Archive:
         self.cloud_seed = math.inf
         self.finalists: list[Array] = []
         self.outcomes: list[float] = []
+        self.landings: list[float] = []
         self.landscape = Landscape()
         self._first_values: list[float] = []
         self._ordinary: float | None = None

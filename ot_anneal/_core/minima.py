@@ -27,19 +27,12 @@ class Minimum(NamedTuple):
 
 
 class Minima:
-    """Tells basins apart by looking for a hill on the line between two points (Ursem, 1999).
-
-    Attributes
-    ----------
-    landings : list of float
-        The energy at which each descent from an independent start ended.
-    """
+    """Tells basins apart by looking for a hill on the line between two points (Ursem, 1999)."""
 
     def __init__(self, space: Space, constrained: bool, values: Callable[[Array], Array]) -> None:
         self._space, self._constrained, self._values = space, constrained, values
         self._found: list[Minimum] = []
         self._x = np.empty((0, space.d))
-        self.landings: list[float] = []
         # No line joins two choices: the points between them are one or the other, or infeasible.
         self._are_choices = space.has_integers and (constrained or space.scale.max() <= 2)
 

@@ -15,7 +15,7 @@ class Status(IntEnum):
     TARGET
         2: `target` was reached.
     MAX_EVALS, MAX_TIME, DEFAULT_CAP
-        3, 4 and 5: that limit was reached.
+        3, 4 and 5: that limit was reached. The default cap falls once the best value has settled.
     CALLBACK
         6: the callback stopped the run.
     NOTHING_FINITE

@@ -4,7 +4,7 @@ import numpy as np
 
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.status import Status
-from ot_anneal._local.magnitudes import trusted_tie
+from ot_anneal._search.phases.agree import witnesses
 
 # Particles of one value that are this far apart in every variable, as a share of its scale.
 _PLATEAU = 0.01
@@ -25,12 +25,12 @@ def doubts(objective: Objective, status: Status) -> str:
             " The best value is that of a plateau, which may hide a narrow minimum. "
             "Tighten the bounds, or give an x0 where fun varies."
         )
-    ends = np.array(archive.outcomes + archive.minima.landings)
+    ends = np.array(archive.outcomes + archive.landings)
     if (feasible := np.count_nonzero(ends < archive.ceiling)) < min(_HANDFUL, len(ends) / 2):
         return (
             f" Only {feasible} of {len(ends)} searches ended at a feasible point with a finite "
             "value, so there may be better ones."
         )
-    if status == Status.DEFAULT_CAP and np.count_nonzero(ends <= trusted_tie(objective)) < 2:
+    if status == Status.DEFAULT_CAP and sum(witnesses(objective)) < 2:
         return " No two restarts ended at this value, so there may be a lower one."
     return ""

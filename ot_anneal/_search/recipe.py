@@ -6,10 +6,11 @@ from contextlib import nullcontext
 from functools import partial
 
 from ot_anneal._search.cooling import is_adaptive
-from ot_anneal._search.phases.agree import stop_if_agreed
+from ot_anneal._search.phases.agree import stop_if_settled
 from ot_anneal._search.phases.anneal import Anneal, filling
 from ot_anneal._search.phases.collect import collect_ties
 from ot_anneal._search.phases.descend import (
+    POLISHED,
     conclude,
     descend_from_best,
     descend_from_guess,
@@ -42,7 +43,7 @@ def default_search(search: Search, tuning: Tuning = TUNING) -> None:
         elif settings.restarts:
             _Restarts(search, tuning).run()
         else:
-            _anneal_once(search, _polish_share, partial(_polish_basins, search, tuning))
+            _anneal_once(search, _polish_share, partial(_polish_basins, search))
 
 
 class _Restarts:
@@ -89,24 +90,30 @@ class _Restarts:
             # A sample of such a box says little, and new starts are drawn from every decade.
             self._hop_for(30)
         self._lend(tuning.first_descent, descend_from_best)
-        self._lend(tuning.first_sweep, self.sweep.run, unless=archive.landscape.separable)
+        if archive.minima.is_polished(archive.best_x):
+            archive.landings.append(archive.best_energy)
+        self._sweep()
         self._lend(tuning.first_hops, lambda _: self._hop_for(math.inf))
-        if self._is_worth_hopping():
-            self._hop_for(self._head_start(), stops=True)
-        if self.sweep.has_paid or archive.landscape.separable:
-            self._confirm_by_sweeps()
-        self._lend(tuning.first_ties, collect_ties, unless=archive.landscape.separable)
+        if len(archive.minima.ranked()) > 1 or self._needs_witnesses():
+            self._hop_for(self._head_start())
+        self._lend(tuning.first_ties, collect_ties)
 
-    def _confirm_by_sweeps(self) -> None:
-        """Where sweeps find what clouds miss, they are the witnesses of an agreement too."""
+    def _sweep(self) -> None:
+        """Sweep from the best point, and from new starts where sweeps find what clouds miss."""
         search = self.search
-        wanted = search.archive.landscape.separable
-        while search.budget.decide("confirm", wanted or not search.settings.spend):
-            wanted = False
-            search.archive.outcomes.append(energy := self.sweep.from_new_start(search))
-            if energy > search.archive.tie() or len(search.archive.outcomes) > 5:
-                break
-            stop_if_agreed(search, self.tuning.polished)
+        if search.archive.landscape.separable:
+            self.sweep.run(search)
+            self.sweep.from_new_start(search)
+            collect_ties(search)
+        else:
+            self._lend(self.tuning.first_sweep, self.sweep.run)
+        for _ in range(self.tuning.witness_sweeps):
+            if self.sweep.has_paid and self._needs_witnesses():
+                self.sweep.from_new_start(search)
+                stop_if_settled(search)
+
+    def _needs_witnesses(self) -> bool:
+        return bool(self.search.budget.decide("witness", not self.search.settings.spend))
 
     def _round(self) -> None:
         """Give the Gaussian clouds and the evolution a turn each, and the rest to the winner."""
@@ -121,7 +128,7 @@ class _Restarts:
             self.explore.run_ahead(search)
         before = search.archive.best_energy
         evolve(search, min(for_evolution, budget.left), tuning)
-        stop_if_agreed(search, tuning.polished)
+        stop_if_settled(search)
         record = search.archive.best_energy
         # A cloud shows what it is worth only at its end.
         with budget.at_most(for_clouds / 2):
@@ -143,21 +150,20 @@ class _Restarts:
         if search.settings.polish:
             self.sweep.run(search)
             collect_ties(search)
-        stop_if_agreed(search, self.tuning.polished)
+        stop_if_settled(search)
         if search.settings.polish:
             self.explore.run(search)
             self._hop_for(self.tuning.hops_after_cloud + 2 * self._head_start())
             descend_from_best(search)
             self.sweep.run(search)
 
-    def _hop_for(self, per_variable: float, stops: bool = False) -> None:
+    def _hop_for(self, per_variable: float) -> None:
         """Hop until so many evaluations are spent, and let the last descent finish."""
         search = self.search
         end = search.budget.used + per_variable * search.space.d
         while search.budget.used < end:
             self.hop.run(search)
-            if stops:
-                stop_if_agreed(search, self.tuning.polished)
+            stop_if_settled(search)
 
     def _head_start(self) -> float:
         search, landscape = self.search, self.search.archive.landscape
@@ -165,18 +171,8 @@ class _Restarts:
             return self.tuning.hops_with_gradient * (landscape.smooth + landscape.wells)
         return self.tuning.hops_at_constraint * search.archive.is_at_constraint
 
-    def _is_worth_hopping(self) -> bool:
-        """At a constraint, descents from new starts are also the witnesses of an agreement."""
-        search = self.search
-        needs_witnesses = search.archive.is_at_constraint and not search.settings.spend
-        several = len(search.archive.minima.ranked()) > 1
-        return bool(search.budget.decide("hop", needs_witnesses)) or several
-
-    def _lend(
-        self, allowance: Allowance, phase: Callable[[Search], None], unless: bool = False
-    ) -> None:
-        evaluations = math.inf if unless else allowance.evaluations(self.search)
-        if evaluations > 0:
+    def _lend(self, allowance: Allowance, phase: Callable[[Search], None]) -> None:
+        if (evaluations := allowance.evaluations(self.search)) > 0:
             with self.search.budget.at_most(evaluations):
                 phase(self.search)
 
@@ -204,10 +200,10 @@ def _anneal_once(
         close()
 
 
-def _polish_basins(search: Search, tuning: Tuning) -> None:
-    conclude(search, basins=tuning.polished)
+def _polish_basins(search: Search) -> None:
+    conclude(search, basins=POLISHED)
     if search.settings.polish:
-        polish(search, tuning.polished)
+        polish(search, POLISHED)
 
 
 def _search_under_noise(search: Search) -> None:

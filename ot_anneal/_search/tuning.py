@@ -55,6 +55,7 @@ class Tuning:
     first_sweep: Allowance = Allowance(
         smooth=Share(0.15, 100), wells=Share(0.1, 200), bumpy=Share(0.15, 200), rugged=Share(0)
     )
+    witness_sweeps: int = 2
     first_hops: Allowance = Allowance(
         smooth=Share(0.45),
         wells=Share(0.4, 50),
@@ -84,9 +85,6 @@ class Tuning:
     trial: float = 8
     least_pace: float = 0.1
     narrow_radius: float = 0.01
-
-    # How many of the lowest minima are polished at the end of a run that has no limit to spend.
-    polished: int = 10
 
     def first_evolution(self, evaluations: float, d: int) -> float:
         """Return the evolution's part of so many evaluations."""

@@ -153,8 +153,9 @@ def test_a_wrong_tell_takes_nothing():
         session.tell(points[1], 1.0, constraints=[0, -1])
         assert (session.result.nfev, session.result.fun) == (2, 1)
     with annealer().ask_tell(bounds=BOUNDS) as session:
+        point = session.ask()[0]
         with pytest.raises(ValueError, match="n_constraints is 0"):
-            session.tell(session.ask()[0], 1.0, constraints=[0])
+            session.tell(point, 1.0, constraints=[0])
     with pytest.raises(ValueError, match=r"constraints of shape \(1, 2\)"):
         annealer().minimize(never, known=([0, 0, 0], 1.0), **PROBLEM)
     for wrong, error in ((-1, ValueError), (1.5, TypeError), (True, TypeError)):

@@ -8,7 +8,7 @@ from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._search.doubts import doubts
-from ot_anneal._search.phases.agree import _agreed
+from ot_anneal._search.phases.agree import have_agreed
 from ot_anneal._space.space import Space
 from tests.helpers import annealer, bowl, bumpy
 
@@ -23,10 +23,10 @@ def searched(wells, outcomes):
     return objective
 
 
-@pytest.mark.parametrize(("wells", "needed"), [(1, 1), (2, 2), (5, 3)])
+@pytest.mark.parametrize(("wells", "needed"), [(1, 2), (2, 2), (5, 3)])
 def test_more_minima_call_for_more_witnesses(wells, needed):
-    assert _agreed(searched(wells, [0.0] * needed), polishes=True)
-    assert not _agreed(searched(wells, [0.0] * (needed - 1)), polishes=True)
+    assert have_agreed(searched(wells, [0.0] * needed))
+    assert not have_agreed(searched(wells, [0.0] * (needed - 1)))
 
 
 @pytest.mark.parametrize(
@@ -44,3 +44,20 @@ def test_a_plateau_is_named():
 def test_a_bowl_leaves_no_doubt():
     result = annealer().minimize(bowl, bounds=[(-5, 4)] * 2)
     assert result.message == "Restarts agree on the minimum."
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_readmes_example_ends_early_and_leaves_no_doubt(seed):
+    result = annealer(random_state=seed).minimize(lambda x: bumpy(x - 1), bounds=[(-5, 5)] * 4)
+    assert result.fun < 1e-10
+    assert result.nfev < 4000
+    assert result.message == "Restarts agree on the minimum."
+
+
+def test_a_value_that_one_search_found_long_ago_ends_the_run_but_is_no_agreement():
+    def pinhole(x):
+        return -1.0 if (x == 4).all() else bowl(x)
+
+    result = annealer().minimize(pinhole, [4.0, 4.0], bounds=[(-5, 5)] * 2)
+    assert (result.fun, result.status) == (-1, Status.DEFAULT_CAP)
+    assert result.nfev < 5000

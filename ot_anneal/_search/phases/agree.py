@@ -1,69 +1,68 @@
-"""End a run that has no budget to spend, once independent searches agree on the minimum."""
+"""End a run that has no budget to spend, once its best value has stood for long enough."""
 
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.status import Status, Stop
-from ot_anneal._local.descent import descend
 from ot_anneal._local.magnitudes import trusted_depth, trusted_tie
-from ot_anneal._search.phases.descend import polish
+from ot_anneal._search.phases.descend import POLISHED, polish
 from ot_anneal._search.search import Search
-from ot_anneal._search.starts import Starts
 
-# The annealing runs that must have led to the best energy, once other minima are known.
-_WITNESSES = 2
-# With this many higher minima two runs may share a wide, shallow basin, and it takes one more.
-_RUGGED = 3
-# The descents from new starts that may stand in for them at a constraint, which clouds follow
-# badly. A basin as wide as the best one is then missed once in 2**6 runs.
-_LANDINGS = 6
-# The evaluations that then try to refute the agreement, as a share of those spent so far.
-_CHALLENGE = 0.4
-# The share of the depth by which the tolerance of an equality may blur a value.
+# The best value must stand for this share of the evaluations that it took to find, and then for so
+# many for each variable, divided by its votes.
+_STANDING, _PATIENCE = 0.5, 700
+# The votes that make an agreement. Each other minimum that is known adds one, up to as many again.
+_QUORUM = 3
+# Searches that stall on a kink or a constraint differ by this share of the depth.
 _BLUR = 1e-7
 
 
-def stop_if_agreed(search: Search, polished: int) -> None:
-    """End the run if enough independent searches agree, after polishing so many lowest minima."""
-    if not _decide(search):
+def stop_if_settled(search: Search) -> None:
+    """End the run if more search is unlikely to pay."""
+    objective, spend = search.objective, search.settings.spend
+    # A replay under a budget must take the same turn, though it then goes on.
+    if not search.budget.decide("agree", not spend and _is_settled(objective)):
         return
     if search.settings.polish:
-        _challenge(search)
-        if not _decide(search):
-            return
-        polish(search, polished)
-    if not search.settings.spend:
-        raise Stop(Status.AGREED)
+        polish(search, POLISHED)
+    if not spend:
+        raise Stop(Status.AGREED if have_agreed(objective) else Status.DEFAULT_CAP)
 
 
-def _decide(search: Search) -> int:
-    # A replay under a budget must take the same turn, though it then goes on.
-    agreed = not search.settings.spend and _agreed(search.objective, search.settings.polish)
-    return search.budget.decide("agree", agreed)
+def have_agreed(objective: Objective) -> bool:
+    return _votes(objective) >= _QUORUM + min(_rivals(objective), _QUORUM)
 
 
-def _challenge(search: Search) -> None:
-    """Clouds all favour wide basins, so where there are several, look for a narrow one."""
-    objective, budget, archive = search.objective, search.budget, search.archive
-    tie, starts = trusted_tie(objective), Starts(objective, search.rng)
-    if archive.is_at_constraint or all(m.energy <= tie for m in archive.minima.ranked()):
-        return
-    end = (1 + _CHALLENGE) * budget.used
-    with search.observer.showing("hopping"):
-        while budget.used < end:
-            descend(objective, *starts.best_new())
-
-
-def _agreed(objective: Objective, polishes: bool) -> bool:
+def _is_settled(objective: Objective) -> bool:
     archive = objective.archive
     # A plateau at the level of the first points is no minimum, however many runs end on it.
     if not archive.depth() > 0:
         return False
-    tie = trusted_tie(objective)
-    if archive.is_at_constraint:
-        tie = max(tie, archive.best_energy + _BLUR * min(trusted_depth(objective), 1.0))
-    minima, landings = archive.minima.ranked(), archive.minima.landings
-    rivals = sum(tie < minimum.energy < archive.ceiling for minimum in minima)
-    needed = _WITNESSES + (rivals >= _RUGGED and polishes)
-    if polishes and minima and minima[-1].energy <= tie:
-        needed = 1
-    runs, descents = (sum(e <= tie for e in ends) for ends in (archive.outcomes, landings))
-    return runs >= needed or (archive.is_at_constraint and runs + descents >= _LANDINGS)
+    votes = max(_votes(objective), 1)
+    if votes >= _QUORUM and not _rivals(objective):
+        return True
+    standing = objective.budget.used - (1 + _STANDING) * archive.found_at(_level(objective))
+    return standing >= _PATIENCE * objective.space.d / votes
+
+
+def _votes(objective: Objective) -> int:
+    """A descent that ends at the best value has one. A cloud or a sweep sees more, and has two."""
+    runs, descents = witnesses(objective)
+    return 2 * runs + descents
+
+
+def _rivals(objective: Objective) -> int:
+    archive, level = objective.archive, _level(objective)
+    return sum(level < minimum.energy < archive.ceiling for minimum in archive.minima.ranked())
+
+
+def witnesses(objective: Objective) -> tuple[int, int]:
+    """Count the independent runs, and the descents, that have ended at the best value."""
+    archive, level = objective.archive, _level(objective)
+    return sum(e <= level for e in archive.outcomes), sum(e <= level for e in archive.landings)
+
+
+def _level(objective: Objective) -> float:
+    """Return the highest energy at which a search counts as having found the best minimum."""
+    best = objective.archive.best_energy
+    # Much of the depth may be a far wall.
+    blur = _BLUR * min(trusted_depth(objective), max(10 * abs(best), 1.0))
+    return max(trusted_tie(objective), best + blur)

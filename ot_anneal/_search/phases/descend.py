@@ -11,6 +11,8 @@ from ot_anneal._local.descent import descend
 from ot_anneal._search.search import Search
 from ot_anneal.stage import Cloud
 
+# How many of the lowest minima are polished at the end of a run that has no limit to spend.
+POLISHED = 10
 # Clustering takes time that grows as the square of this.
 _MOST_PARTICLES = 500
 

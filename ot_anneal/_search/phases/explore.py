@@ -72,7 +72,7 @@ class Explore:
             self._record, self._spent = archive.best_energy, 0
             self._found_at = archive.found_at(tie)
         ties = archive.count_ties()
-        repeats = sum(energy <= tie for energy in archive.outcomes + archive.minima.landings)
+        repeats = sum(energy <= tie for energy in archive.outcomes + archive.landings)
         # Where descents work, new starts are also the likeliest way to a lower minimum.
         trust = 1.0 if repeats > 1 else archive.landscape.smooth + archive.landscape.wells
         share = self.if_tied if ties > 1 else self.if_repeated * trust * ties

@@ -46,5 +46,5 @@ class Hop:
         cooling = AdaptiveCooling(Adaptive(), None, objective)
         mover = HoppingMover(objective, start)
         if not self._from_best:
-            archive.minima.landings.append(float(mover.cloud.energies[0]))
+            archive.landings.append(float(mover.cloud.energies[0]))
         return Annealing(mover, NoControl(), cooling, search.rng, archive.ceiling, search.space)

@@ -41,6 +41,7 @@ class Sweep:
         if not trusted_tie(search.objective) < self._swept_energy:
             return
         space, archive, credit = search.space, search.archive, _CREDIT
+        was_paid = self.has_paid
         while credit:
             with search.observer.showing("sweep"):
                 for axis in search.rng.permutation(space.d):
@@ -54,9 +55,11 @@ class Sweep:
                 small_variables(search.objective, best)
             descend_from_best(search)
         self._swept_energy = archive.best_energy
+        if self.has_paid and not was_paid:
+            archive.outcomes.append(archive.best_energy)
 
-    def from_new_start(self, search: Search) -> float:
-        """Sweep from a random point until it ties with the best; return the energy reached."""
+    def from_new_start(self, search: Search) -> None:
+        """Sweep from a random point, until that ties with the best."""
         space, objective = search.space, search.objective
         with search.observer.showing("sweep"):
             x = space.snap(space.sample(search.rng, 1))
@@ -68,7 +71,7 @@ class Sweep:
                 if end.energy <= search.archive.tie():
                     break
                 point = Cloud(end.x[None], np.array([end.energy]))
-        return end.energy
+        search.archive.outcomes.append(end.energy)
 
 
 def _search_axis(search: Search, start: Cloud, axis: int) -> Cloud:
