@@ -12,6 +12,7 @@ from ot_anneal._search.search import Recipe, Search
 
 # After these nothing is left to gain, or no time to gain it in.
 _FINAL = (Status.UNBOUNDED, Status.TARGET, Status.MAX_TIME)
+_SETTLED = (Status.AGREED, Status.DEFAULT_CAP)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Frame:
             try:
                 default_search(search)
             except Stop as stop:
-                if stop.status == Status.AGREED and budget.used + 1 <= self.shortest:
+                if stop.status in _SETTLED and budget.used + 1 <= self.shortest:
                     search.settings = replace(search.settings, spend=True)
                     with budget.at_most(self.shortest - budget.used):
                         default_search(search)
