@@ -32,7 +32,7 @@ class _Stride(NamedTuple):
     steps_per_variable: int
 
 
-_BY_GRADIENT, _BY_DIFFERENCES = _Stride(0.03, 3.0, 100), _Stride(0.1, 1.25, 20)
+_BY_GRADIENT, _BY_DIFFERENCES = _Stride(0.03, 3.0, 100), _Stride(0.3, 1.1, 20)
 
 
 class Slopes(Protocol):
@@ -66,7 +66,7 @@ def descend_by_gradient(objective: Smooth, x: Array, pace: Pace) -> Minimum:
         return found
 
     space, energy = objective.space, value(x)
-    slopes = _Gradient(space, space.scale, gradient, x, gradient(x, energy))
+    slopes = _AxisSlopes(space, space.scale, gradient, x, gradient(x, energy))
     return _descend(value, space, slopes, x, energy, pace, _BY_GRADIENT)
 
 
@@ -101,7 +101,8 @@ def _descend(
         if expected <= negligible or not 1e-20 < size < math.inf:
             polished = not math.isnan(expected)
             break
-        first = min(1.0, stride.reach / size)
+        # A step is expected to gain no more than the last one did (Fletcher, 1987).
+        first = min(1.0, stride.reach / size, math.inf if slopes.is_fresh else 2 * gain / expected)
         length, x, lower = search_line(
             value, space, x, energy, direction, -expected, first, stride.slack
         )
@@ -116,7 +117,7 @@ def _descend(
     return Minimum(x, energy, polished, valley=slopes.valley())
 
 
-class _Gradient:
+class _AxisSlopes:
     """Slopes along the axes, which `measure` gives, for steps in these `units`."""
 
     def __init__(
@@ -164,7 +165,7 @@ class _Gradient:
         return steps / np.linalg.norm(steps, axis=1, keepdims=True) * self._units
 
 
-def _along_axes(objective: Values, x: Array, energy: float, grain: Grain) -> _Gradient:
+def _along_axes(objective: Values, x: Array, energy: float, grain: Grain) -> _AxisSlopes:
     """Take two probes an axis at first. Their curvatures set the units, and correct later ones."""
     space, read = objective.space, objective.values
     # The grain was measured along all the axes at once.
@@ -179,4 +180,4 @@ def _along_axes(objective: Values, x: Array, energy: float, grain: Grain) -> _Gr
 
     stiffness = curvatures * space.scale**2
     units = space.scale * (np.sqrt(stiffness.min() / stiffness) if stiffness.min() > 0 else 1)
-    return _Gradient(space, units, measure, x, gradient)
+    return _AxisSlopes(space, units, measure, x, gradient)

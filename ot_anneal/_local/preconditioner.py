@@ -20,10 +20,13 @@ ROUNDING = 1e-15
 # On coarse values a probe is to change the energy by this many grains. It takes a few rounds to
 # find such lengths.
 GRAINS, _COARSE_CALIBRATIONS = 30, 3
-# Curvatures cost a second probe, so they are measured in one iteration out of this many.
-_CALIBRATION_PERIOD = 6
-# A step that gains this many times what its slope promised outdates the directions.
-_SURPRISE = 1e4
+# Axes whose natural lengths lie within this factor of the usual one start with that length. Among
+# variables that interact, such differences are accidents, and scaling by them slows BFGS down.
+_ACCIDENTAL = 3.0
+# No step lengthens a direction by more than this factor.
+_MOST_STRETCH = 100
+# A step's gain over what its slope promised lies between these, or the directions are outdated.
+_DISAPPOINTMENT, _SURPRISE = 1e-8, 1e4
 # Shares of a variable's scale. The first is the step along a direction that curves downwards.
 _CONCAVE_STEP, LONGEST_PROBE, _LONGEST_COARSE_PROBE = 0.1, 1e-4, 0.05
 # Relative to the size of x, so that rounding does not deflect the probe.
@@ -41,7 +44,7 @@ class ConjugateSlopes:
 
     @property
     def is_fresh(self) -> bool:
-        return not self._age
+        return self._calibrated
 
     def newton_step(self, x: Array) -> tuple[Array, float]:
         self._step = step = np.where(self._basis.one_way & (self._slopes > 0), 0.0, -self._slopes)
@@ -50,30 +53,38 @@ class ConjugateSlopes:
     def move(self, x: Array, energy: float, length: float, gain: float) -> None:
         basis, slopes, jump = self._basis, self._slopes, self._grain.jump
         turned, step = basis.respect_walls(x), length * self._step
-        if gain > _SURPRISE * step.dot(self._step) > 0 or not basis.is_sound():
+        kept = gain / step.dot(self._step) if length else 1.0
+        if not _DISAPPOINTMENT < kept < _SURPRISE or not basis.is_sound():
             self._begin(x, energy)
             return
         # A probe of length h changes the energy by about h², which must stand clear of rounding
         # and yet be small next to the gain. After a failed step, suspect noise and probe wider.
         change = max(1e-11 * gain, ROUNDING * abs(energy))
-        self._age = (self._age + 1) % _CALIBRATION_PERIOD if length and not jump else 0
-        if self._age:
-            new_slopes = basis.slopes(x, energy, math.sqrt(change))
-        else:
+        self._calibrated = bool(jump) or not length
+        if self._calibrated:
             change = max(1e3 * change, 0.0 if length else 1e-3 * gain, GRAINS * jump)
             new_slopes, curvatures = basis.calibrate(x, energy, math.sqrt(change))
             factors = basis.rescale(new_slopes, curvatures, first=False)
-            step, slopes, new_slopes = step / factors, slopes * factors, new_slopes * factors
-        if length and not turned:
-            new_slopes = basis.turn_to(step, basis.update(step, slopes, new_slopes))
-        self._slopes = new_slopes
+        else:
+            new_slopes = basis.slopes(x, energy, math.sqrt(change))
+            # BFGS soon shrinks directions that are too long, and is slow to lengthen short ones.
+            # So all are first stretched to fit the curvature just seen (Oren and Luenberger, 1974).
+            curvature = step.dot(new_slopes - slopes) / step.dot(step)
+            factors = np.full(
+                len(x), min(curvature**-0.5, _MOST_STRETCH) if 0 < curvature < 1 else 1.0
+            )
+            basis.directions *= factors[:, None]
+        step, slopes, new_slopes = step / factors, slopes * factors, new_slopes * factors
+        self._slopes = (
+            basis.update(step, slopes, new_slopes) if length and not turned else new_slopes
+        )
 
     def valley(self) -> Array:
         return self._basis.directions
 
     def _begin(self, x: Array, energy: float) -> None:
         """Start again from the axes, scaled to unit curvature at `x`."""
-        grain, self._age = self._grain, 0
+        grain, self._calibrated = self._grain, True
         self._basis = basis = Preconditioner(self._objective, grain.jump)
         basis.respect_walls(x)
         length = math.sqrt(grain.step) or math.inf
@@ -81,6 +92,8 @@ class ConjugateSlopes:
             slopes, curvatures = basis.calibrate(x, energy, length)
             self._slopes = slopes * basis.rescale(slopes, curvatures, first=not k)
             length = math.sqrt(GRAINS * grain.jump)
+        if not grain.jump:
+            self._slopes *= basis.even_out()
 
 
 class Preconditioner:
@@ -131,7 +144,7 @@ class Preconditioner:
             curvatures[flat] = np.median(curvatures[~flat]) if first and not flat.all() else 1.0
         factors = np.minimum(curvatures, _STEEPEST) ** -0.5
         if not first:
-            factors = np.minimum(factors, 100)
+            factors = np.minimum(factors, _MOST_STRETCH)
         self.directions *= factors[:, None]
         return factors
 
@@ -145,21 +158,12 @@ class Preconditioner:
         self.directions += shear[:, None] * step.dot(self.directions)
         return new_slopes + shear * step.dot(new_slopes)
 
-    def turn_to(self, step: Array, slopes: Array) -> Array:
-        """Rotate the directions so that the first is the last step, and older ones follow."""
-        rows = step.nonzero()[0]
-        s = step[rows]
-        both = np.column_stack([self.directions[rows], slopes[rows]])
-        tails = np.cumsum((s[:, None] * both)[::-1], axis=0)[::-1]
-        norms = np.sqrt(np.cumsum((s * s)[::-1])[::-1])
-        tails /= norms[:, None]
-        tails[1:] = (s[:-1, None] * tails[1:] - norms[1:, None] * both[:-1]) / norms[:-1, None]
-        if not np.isfinite(tails).all():
-            return slopes
-        self.directions[rows] = tails[:, :-1]
-        slopes = slopes.copy()
-        slopes[rows] = tails[:, -1]
-        return slopes
+    def even_out(self) -> Array:
+        """Bring the directions' lengths nearer to their median; return the factors."""
+        reach = self._reach()
+        factors = np.clip(np.median(reach) / reach, 1 / _ACCIDENTAL, _ACCIDENTAL)
+        self.directions *= factors[:, None]
+        return factors
 
     def respect_walls(self, x: Array) -> bool:
         """Leave each variable that is on a bound to one direction; say if any turned."""

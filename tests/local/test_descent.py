@@ -78,11 +78,9 @@ def test_the_frame_makes_the_textbook_bfgs_update():
     )
     change = np.linalg.solve(old, 2 * step + noise / 10)
     slopes = frame.update(step, old @ gradient, old @ (gradient + change))
-    slopes = frame.turn_to(step, slopes)
     new = frame.directions
     np.testing.assert_allclose(new.T @ new, bfgs_update(old.T @ old, step @ old, change))
     np.testing.assert_allclose(slopes, new @ (gradient + change))
-    np.testing.assert_allclose(np.ptp(new[0] / (step @ old)), 0, atol=1e-12)
 
 
 def test_the_dense_matrix_is_bfgs_scaled_up_and_never_down():
