@@ -19,6 +19,7 @@ from benchmarks import (
     drop_ins,
     integers,
     many_minima,
+    many_variables,
     no_budget,
     noise,
     overhead,
@@ -123,6 +124,9 @@ class Report:
     def yahpo_gym(self) -> str:
         suite = tuning.tasks("yahpo", "report", self.yahpo)
         return tuning.table(suite, [*tuning.OURS], ["TPE", "GPSampler"], jobs=self.jobs)
+
+    def many_variables(self) -> str:
+        return many_variables.table(jobs=self.jobs)
 
     def pending(self) -> str:
         cases = load_applied("applied", _seeds(3))

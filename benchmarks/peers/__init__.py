@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from benchmarks.peers import compiled, from_scipy, model_based, pycma
+from benchmarks.peers import compiled, from_centre, from_scipy, model_based, pycma
 from benchmarks.runner import Solver
 from ot_anneal.problems import Problem
 
@@ -43,3 +43,8 @@ PEERS = {
     )
 }
 RIVALS = ("biteopt", "arrde", "de_cma")  # The strongest on applied problems.
+FROM_CENTRE = (
+    Peer("L-BFGS-B", from_centre.l_bfgs_b, "scipy"),
+    Peer("CMA-ES", from_centre.cma_es, "cma"),
+    Peer("BOBYQA", from_centre.powells_bobyqa, "nlopt"),
+)

@@ -8,9 +8,6 @@ import numpy as np
 from ot_anneal._checks import Array
 from ot_anneal._space.space import Space
 
-# The most trials in all, and once a lower point is known.
-_MOST_TRIALS, _ENOUGH_TRIALS = 12, 6
-
 
 def search_line(
     value: Callable[[Array], float],
@@ -21,14 +18,16 @@ def search_line(
     slope: float,
     length: float,
     slack: float,
+    most: int = 12,
 ) -> tuple[float, Array, float]:
     """Return the best length, point and energy along a descent direction; length 0 on failure.
 
     It begins at `length`, and ends when a parabola puts the bottom within a factor of `slack`.
+    It makes at `most` so many trials, and half as many if it has found a lower point.
     """
     trials = [(0.0, energy)]
     best = 0.0, x, energy
-    for count in range(1, _MOST_TRIALS + 1):
+    for count in range(1, most + 1):
         point = space.clip(x + length * direction)
         if not np.count_nonzero(point != best[1]) or -slope * length < math.ulp(energy):
             break
@@ -36,7 +35,7 @@ def search_line(
             best = length, point, found
         trials = sorted([*trials, (length, found)])
         length = _next_length(trials, slope)
-        if best[0] and (best[0] / slack < length < best[0] * slack or count >= _ENOUGH_TRIALS):
+        if best[0] and (best[0] / slack < length < best[0] * slack or 2 * count >= most):
             break
     return best
 

@@ -85,7 +85,7 @@ class Observer:
         return result
 
     def _count_local_search(self) -> None:
-        if self.phase != "anneal" and self._shows_local_search and self.nit:
+        if self.phase != "anneal" and self._shows_local_search and self.cloud is not None:
             spent = self.objective.budget.nfev - self._reported_nfev
             if spent >= _LOCAL_STAGE + _LOCAL_STAGE_PER_VARIABLE * self.objective.space.d:
                 self._report(self.phase, math.nan)

@@ -9,6 +9,7 @@ from ot_anneal._search.cooling import is_adaptive
 from ot_anneal._search.phases.agree import stop_if_settled
 from ot_anneal._search.phases.anneal import Anneal, filling
 from ot_anneal._search.phases.collect import collect_ties
+from ot_anneal._search.phases.coordinates import descend_by_coordinates
 from ot_anneal._search.phases.descend import (
     POLISHED,
     conclude,
@@ -62,8 +63,11 @@ class _Restarts:
         search, settings, tuning = self.search, self.search.settings, self.tuning
         has_idle_workers = settings.width > 1 and (settings.polish or settings.asynchronous)
         with filling(search) if has_idle_workers else nullcontext():
-            with search.planned():
+            with search.planned() as n:
                 open_with_model(search, partial(_descend_early, search))
+                if (lent := tuning.early_descent(n, search.space.d)) > 0:
+                    with search.budget.at_most(lent):
+                        _descend_early(search)
             # The first cloud shows how many evaluations a time limit will buy.
             self.gaussian.run(search, stages=0)
             with search.planned():
@@ -180,6 +184,7 @@ class _Restarts:
 def _descend_early(search: Search) -> None:
     if search.settings.polish:
         descend_from_guess(search)
+        descend_by_coordinates(search)
         descend_from_best(search)
     else:
         conclude(search, basins=10)

@@ -48,6 +48,8 @@ class Tuning:
     long_round: float = 20_000
     growth: float = 4
 
+    # Below so many evaluations for each variable, a descent comes before any look around.
+    small_budget: float = 90
     # The local searches before the first round.
     first_descent: Allowance = Allowance(
         smooth=Share(1), wells=Share(0.5, 30), bumpy=Share(0.3, 200), rugged=Share(0)
@@ -85,6 +87,10 @@ class Tuning:
     trial: float = 8
     least_pace: float = 0.1
     narrow_radius: float = 0.01
+
+    def early_descent(self, evaluations: float, d: int) -> float:
+        """Return what that descent may take: all of two thirds of the limit, and then ever less."""
+        return 2 * (self.small_budget * d - evaluations)
 
     def first_evolution(self, evaluations: float, d: int) -> float:
         """Return the evolution's part of so many evaluations."""
