@@ -12,7 +12,13 @@ from itertools import combinations, permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    linear_sum_assignment,
+    milp,
+)
 
 from benchmarks.runner import Array, parallel_map
 from benchmarks.scoring import markdown
@@ -121,6 +127,46 @@ def generators(n: int, gated: bool, rng: np.random.Generator) -> Choice:
     return Choice(fun, _switched(most / 4, most, demand), np.min(fun(np.hstack([on, amount]))))
 
 
+def portfolio(k: int, n: int, rng: np.random.Generator) -> Choice:
+    """Hold at most k of n assets, with the least variance plus fees."""
+    factors = rng.normal(0, 0.15, (n, 3))
+    risk, fees = factors @ factors.T + np.diag(rng.uniform(0.01, 0.06, n)), rng.uniform(0, 0.003, n)
+    # On each subset, solve for the weights that sum to 1. The best has none below 0.
+    lowest = np.inf
+    for size in range(1, k + 1):
+        held = np.array(list(combinations(range(n), size)))
+        blocks = risk[held[:, :, None], held[:, None]]
+        even, tilt = np.linalg.solve(blocks, np.dstack([held * 0 + 1, -fees[held] / 2])).T
+        weights = (tilt + even * (1 - tilt.sum(axis=0)) / even.sum(axis=0)).T
+        values = np.einsum("si,sij,sj->s", weights, blocks, weights) + (fees[held] * weights).sum(1)
+        lowest = values[(weights >= 0).all(axis=1)].min(initial=lowest)
+    statement = _switched(np.zeros(n), np.ones(n), 1)
+    statement["constraints"][1] = LinearConstraint(np.repeat([1, 0], n), ub=k)
+    return Choice(lambda x: x[n:] @ risk @ x[n:] + fees @ x[n:], statement, lowest)
+
+
+def gated_portfolio(k: int, n: int, rng: np.random.Generator) -> Choice:
+    """The same with exactly k, where the functions multiply each weight by its switch."""
+    fun, statement, lowest = portfolio(k, n, rng)
+    statement["constraints"] = [
+        LinearConstraint(np.repeat([1, 0], n), k, k),
+        NonlinearConstraint(lambda x: x[:n] @ x[n:], 1, 1),
+    ]
+    return Choice(lambda x: fun(np.append(x[:n], x[:n] * x[n:])), statement, lowest)
+
+
+def shared_portfolio(k: int, n: int, rng: np.random.Generator) -> Choice:
+    """The same, where `fun` itself scales the weights that are on to a sum of 1."""
+    fun, statement, lowest = portfolio(k, n, rng)
+    statement["constraints"] = LinearConstraint(np.repeat([1, 0], n), k, k)
+
+    def shared(x: Array) -> float:
+        weights = x[:n] * x[n:]
+        return fun(np.append(x[:n], weights / weights.sum())) if weights.any() else np.nan
+
+    return Choice(shared, statement, lowest)
+
+
 PROBLEMS: dict[str, Callable[[np.random.Generator], Choice]] = {
     "assignment 7×7": partial(assignment, 7),
     "quadratic assignment 6×6": partial(quadratic_assignment, 6),
@@ -132,6 +178,11 @@ PROBLEMS: dict[str, Callable[[np.random.Generator], Choice]] = {
     "25 fixed charges": partial(fixed_charges, 25),
     "10 generators": partial(generators, 10, False),
     "8 gated generators": partial(generators, 8, True),
+    "15 generators": partial(generators, 15, False),
+    "3 assets of 10": partial(portfolio, 3, 10),
+    "5 assets of 20": partial(portfolio, 5, 20),
+    "4 gated assets of 15": partial(gated_portfolio, 4, 15),
+    "5 scaled assets of 20": partial(shared_portfolio, 5, 20),
 }
 
 

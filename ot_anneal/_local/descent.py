@@ -119,10 +119,13 @@ class _Descent:
         return point
 
     def _once(self, point: Minimum, stretched: NDArray[np.bool_] | None) -> Minimum:
-        objective, x, held = self.objective, point.x, None
+        objective, x, held = self.objective, point.x, self.structure.widths > 0
         if self.structure.polytope is not None:
             x, pinned = self.structure.polytope.pin(x)
-            held = pinned | (self.structure.widths > 0)
+            held |= pinned
+        if self.structure.switches is not None:
+            self.structure.switches.check(x)
+            held |= self.structure.switches.dormant(x)
         section = Section(objective, x, self.reach, stretched, held)
         if not section.space.d:
             return Minimum(x, float(objective.values(x[None])[0]), polished=True)

@@ -10,7 +10,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.differences import along_axes
 from ot_anneal._core.energy import ranked
 from ot_anneal._core.objective import Objective
-from ot_anneal._local.linearized import rows_of
+from ot_anneal._local.linearized import rows_at, rows_of
 
 # Six steps rotate three jobs of an assignment.
 _LONGEST_CHAIN = 6
@@ -137,18 +137,14 @@ def step_widths(objective: Objective, x: Array, axes: NDArray[np.intp]) -> Array
     """Return the width of the steps to which the functions round each variable, or else 0."""
     space, widths, misses = objective.space, np.zeros(len(axes)), 0
     places = x + _FINEST * np.sign(space.heading(x)) * space.scale
-    rows = along_axes(partial(_rows_at, objective), x, axes, places[axes])
-    for i in np.flatnonzero((rows == _rows_at(objective, x[None])).all(axis=-1)):
+    rows = along_axes(partial(rows_at, objective), x, axes, places[axes])
+    for i in np.flatnonzero((rows == rows_at(objective, x[None])).all(axis=-1)):
         width = _step_width(objective, x, axes[i])
         widths[i], misses = np.nan_to_num(width), 0 if width > 0 else misses + np.isnan(width)
         # Values that are rounded as a whole have steps along every axis.
         if misses == 2:
             break
     return widths
-
-
-def _rows_at(objective: Objective, points: Array) -> Array:
-    return rows_of(objective.measure(points)[1])
 
 
 def _step_width(objective: Objective, x: Array, axis: int) -> float:
@@ -160,7 +156,7 @@ def _step_width(objective: Objective, x: Array, axis: int) -> float:
 
     def same(point: Array, one: float, other: float) -> bool:
         places = x[axis] + unit * np.array([one, other])
-        rows = along_axes(partial(_rows_at, objective), point, [axis] * 2, places)
+        rows = along_axes(partial(rows_at, objective), point, [axis] * 2, places)
         return np.array_equal(*rows, equal_nan=True)
 
     def next_edge(start: float) -> tuple[float, float]:

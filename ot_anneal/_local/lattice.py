@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +11,12 @@ from ot_anneal._core.energy import INFEASIBLE, ranked
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.exchanges import Chains, Steps, exchanges, single_steps
-from ot_anneal._local.linearized import Linearized, Undefined, rows_of
+from ot_anneal._local.forecast import Forecast
+from ot_anneal._local.linearized import Linearized, Undefined, rows_at
 from ot_anneal._local.polytope import Polytope, separable_model
-from ot_anneal._local.quadratic_program import nearest
 from ot_anneal._local.section import Section, Structure
 from ot_anneal._local.sqp import SQP
+from ot_anneal._local.switches import Switches
 from ot_anneal._space.constraints import EQUALITY_TOLERANCE
 
 # Descends in the other variables, given a point and an incumbent.
@@ -29,8 +29,6 @@ _EXCHANGES_AMONG_CHOICES, _EXCHANGES = 15, 3
 _MOST_EXCHANGES, _BATCH = 1000, 16
 # Beyond this many variables a dense table of the rows and `milp` cost more than they save.
 _MOST_FOR_POLYTOPE = 2000
-# How far a forecast lets the continuous variables slide downhill, as a share of the scale.
-_SLIDE = 0.3
 # A dive rounds the variables in so many groups, each after a descent of so many steps.
 _DIVE_ROUNDS, _DIVE_STEPS = 4, 8
 
@@ -160,7 +158,7 @@ class LatticeDescent:
         """Jump to where a separable model is lowest, which solves a linear problem outright."""
 
         def values(x: Array) -> Array:
-            return ranked(rows_of(self.objective.measure(x)[1])[:, 0])
+            return ranked(rows_at(self.objective, x)[:, 0])
 
         known = steps.axes, steps.offsets, steps.changes[:, 0]
         model, shunned = separable_model(values, self.space, point.x, known), []
@@ -177,9 +175,7 @@ class LatticeDescent:
                     return found
         return None
 
-    def _exchanges(
-        self, point: Minimum, steps: Steps, forecast: "_Forecast | None"
-    ) -> list[Chains]:
+    def _exchanges(self, point: Minimum, steps: Steps, forecast: Forecast | None) -> list[Chains]:
         """Return the moves of several variables after which the constraints can still be met."""
         rows, effects = steps.rows[1:], steps.changes[:, 1:]
         equal = np.arange(len(rows)) >= len(rows) - len(
@@ -215,26 +211,29 @@ class LatticeDescent:
     def _by_coupled_move(self, point: Minimum, steps: Steps) -> Minimum | None:
         """A move may pay only once the other variables have followed it."""
         key = self.are_labels, f"{point.energy:.7e}"
-        leads = self._leads(point) and key not in self.structure.exhausted
+        leads = self._leads(point)
+        if key in self.structure.exhausted or not (leads or self._is_held_back(point)):
+            return None
+        if self.structure.switches is None:
+            self.structure.switches = Switches(self.objective, point.x, self.structure.widths)
         forecast = None
         if self._is_held_back(point) and steps.changes.any():
             with suppress(Undefined):
-                forecast = _Forecast(self.objective, point.x, steps, self.polytope)
-        if not leads and (forecast is None or key in self.structure.exhausted):
+                forecast = Forecast(self.objective, point.x, steps.rows)
+        if not leads and forecast is None:
             return None
         singles = list(np.arange(len(steps.axes))[:, None])
         for chains in (singles, None):
             chains = chains or self._exchanges(point, steps, forecast)
             if not chains:
                 break
-            moves = steps.moves(chains, self.space.d)
+            moved = self.space.snap(point.x + steps.moves(chains, self.space.d))
+            starts = np.array([self.structure.switches.handed_over(point.x, x) for x in moved])
             if forecast is None:
-                starts = self.space.snap(point.x + moves)
                 hopes = self.objective.values(starts)
             else:
-                starts, hopes = forecast.after(
-                    moves, [steps.changes[c].sum(axis=0) for c in chains]
-                )
+                changes = [steps.changes[chain].sum(axis=0) for chain in chains]
+                starts, hopes = forecast.after(starts, changes)
             every = leads and chains is singles and (self.are_labels or forecast is not None)
             for i in hopes.argsort(kind="stable")[: None if every else _DESCENTS]:
                 if not (
@@ -261,59 +260,10 @@ class LatticeDescent:
         heading = self.space.heading(point.x)
         nudge = np.fmax(0.01 * np.abs(heading), self.structure.widths) * np.sign(heading)
         pair = np.array([point.x, other])
-        rows = rows_of(self.objective.measure(np.vstack([pair, pair + nudge * self.followers]))[1])
+        rows = rows_at(self.objective, np.vstack([pair, pair + nudge * self.followers]))
         here, nudged = rows[1] - rows[0], rows[3] - rows[2]
         is_constant = abs(here[0] - nudged[0]) <= 1e-10 * np.abs(rows[:, 0]).max()
         return not is_constant or bool(here[1:].any() or nudged[1:].any())
-
-
-class _Forecast:
-    """Foretells from the slopes at `x` where a descent in the continuous variables would end."""
-
-    def __init__(
-        self, objective: Objective, x: Array, steps: Steps, polytope: Polytope | None
-    ) -> None:
-        self.objective, self.x, self.rows, self.polytope = objective, x, steps.rows, polytope
-        section = Section(objective, x)
-        problem, self.space, self.moving = Linearized(section), section.space, section.moving
-        if not self.space.d or len(self.rows) != len(problem.equal):
-            raise Undefined
-        self.slopes, self.equal = problem.slopes(section.start), problem.equal
-        self.pinned = polytope and polytope.pin(x)[1]
-
-    def most_help(self) -> Array:
-        """Return the most that the continuous variables can take off each side of each row."""
-        slopes, x = np.vstack([self.slopes[1:], -self.slopes[self.equal]]), self.x[self.moving]
-        return (slopes * (np.where(slopes > 0, self.space.lower, self.space.upper) - x)).sum(axis=1)
-
-    def after(self, moves: Array, changes: list[Array]) -> tuple[Array, Array]:
-        """Return a start for each move and its hoped-for energy, at one evaluation each."""
-        starts, hopes = self.x + moves, np.full(len(moves), np.inf)
-        for i, change in enumerate(changes):
-            starts[i], hopes[i] = self._followed(starts[i], self.rows + change)
-        near = np.flatnonzero(hopes < _SLIDE)
-        hopes = 1e10 * INFEASIBLE * (1 + hopes)
-        downhill = self.slopes[0] * self.space.scale
-        slide = -_SLIDE * self.space.scale * downhill / (np.linalg.norm(downhill) or 1.0)
-        answers = self.objective.measure(starts[near])[1] if len(near) else []
-        for i, answer in zip(near, answers, strict=True):
-            x, rows = starts[i, self.moving], rows_of([answer])[0]
-            end, shortfall = nearest(
-                self.space, x + slide, rows + self.slopes @ slide, self.slopes, self.equal
-            )
-            if shortfall < 1e-6:
-                hopes[i] = ranked(rows[0] + self.slopes[0] @ (end - x))
-        return starts, hopes
-
-    def _followed(self, x: Array, rows: Array) -> tuple[Array, float]:
-        ease: Any = 1.0
-        if self.polytope is not None:
-            # An amount that has just been switched on takes over from one that was switched off.
-            ease = np.where(self.pinned & ~self.polytope.pin(x)[1], 10.0, 1.0)[self.moving]
-        x[self.moving], shortfall = nearest(
-            self.space, x[self.moving], rows, self.slopes, self.equal, 0.0, ease
-        )
-        return x if self.polytope is None else self.polytope.pin(x)[0], shortfall
 
 
 def _is_lower(found: Minimum, point: Minimum) -> bool:

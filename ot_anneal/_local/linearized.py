@@ -12,6 +12,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.differences import jacobian, slopes_and_curvatures
 from ot_anneal._core.energy import value_of
 from ot_anneal._core.minima import Minimum
+from ot_anneal._core.objective import Objective
 from ot_anneal._local.grain import SMOOTH, measure_grain
 from ot_anneal._local.quadratic_program import least_distance, nearest
 from ot_anneal._local.section import Section
@@ -213,6 +214,10 @@ class Linearized:
         tilted = np.diag(np.where(inward < 0, -1.0, 1.0)) + 1.5 * inward
         tilted /= np.linalg.norm(tilted, axis=1, keepdims=True)
         return self.section.snap(space.clip(x + length * tilted @ basis * space.scale))
+
+
+def rows_at(objective: Objective, points: Array) -> Array:
+    return rows_of(objective.measure(points)[1])
 
 
 def rows_of(answers: list[Any]) -> Array:

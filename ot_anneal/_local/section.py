@@ -47,6 +47,8 @@ class Structure:
         the functions round themselves. It is 0 for a smooth variable, and NaN until that is known.
     polytope : Polytope or None
         The linear constraints, once a search among whole numbers has looked for them.
+    switches : Switches or None
+        The amounts that only count while a switch is on, once such a search has looked.
     squares : ndarray or None
         Which rows of the constraints are like ``g**2 <= 0``, once a descent has looked.
     exhausted : set
@@ -55,6 +57,7 @@ class Structure:
 
     widths: Array
     polytope: Any = None
+    switches: Any = None
     squares: NDArray[np.bool_] | None = None
     exhausted: set[Any] = field(default_factory=set)
 
