@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from ot_anneal._checks import Array
@@ -33,6 +34,8 @@ _TRIALS = 8
 _LEAD, _WINDOW = 30, 3
 # A slope that turns by this many radians for each share of the scale has met a kink.
 _SHARP = 20
+# Once there are kinks, slopes are taken this far beside a point, which is many probes' lengths.
+_BESIDE = 5e-7
 # A cut is lowered by at least this much times its squared distance, so that far ones fade.
 _FADING = 0.1
 # The way to feasibility is given up after so many steps that leave this share of the distance.
@@ -63,7 +66,8 @@ class SQP:
         self.problem, self.space = problem, problem.space
         self.hessian: Array | None = None
         self.penalties, self.patience = np.zeros(len(problem.equal)), _PATIENCE
-        self.cuts: deque[_Cut] = deque(maxlen=2 * self.space.d + 2)
+        self._rng = np.random.default_rng(0)
+        self.cuts: deque[_Cut] = deque(maxlen=4 * self.space.d)
 
     def run(
         self, x: Array, incumbent: Callable[[], float], tolerance: float, most: int = 0
@@ -71,10 +75,12 @@ class SQP:
         """Return where the descent ends within `most` steps, and whether that is the bottom."""
         problem, space, start, failures = self.problem, self.space, x, 0
         gains: deque[float] = deque([math.inf], maxlen=_WINDOW)
+        slopes = None
         for _ in range(most or 100 + 20 * space.d):
-            slopes, rows = problem.slopes(x) * space.scale, problem.values(x)
+            rows = problem.values(x)
+            slopes = self._slopes(x) if slopes is None else slopes
             if (step := self._step(x, rows, slopes)) is None:
-                x = self._towards_feasible(x, rows, slopes)
+                x, slopes = self._towards_feasible(x, rows, slopes), None
                 if self.patience < 0:
                     break
                 continue
@@ -85,21 +91,36 @@ class SQP:
                 return x, True
             if rows[0] - _LEAD * max(promise, sum(gains)) > incumbent():
                 break
-            new_x, refused = self._search_line(x, rows, step.move, promise)
+            new_x, refused = self._search_line(x, rows, slopes, step.move, promise)
             gains.append(self._merit(rows) - self._merit(problem.values(new_x)))
             failures = failures + 1 if new_x is x else 0
             if failures > (space.d if self.cuts else 1):
                 return x, True
+            kinks, new_slopes = np.zeros(len(rows), dtype=bool), slopes
             if new_x is not x:
-                new_slopes = problem.slopes(new_x) * space.scale
-                self._cut(new_x, new_slopes, x, rows, slopes)
+                new_slopes = self._slopes(new_x)
+                kinks = self._cut(new_x, new_slopes, x, rows, slopes)
                 self._update((new_x - x) / space.scale, step.multipliers @ (new_slopes - slopes))
-            looks = refused is not None and (self.cuts or failures)
-            if looks and not self._cut_at(refused, x, slopes) and failures:
-                self.hessian = None
-            if space.outgrown(start, x := new_x):
+            if refused is not None and (self.cuts or failures):
+                beyond = problem.values(refused)
+                if np.isfinite(beyond).all():
+                    kinks |= self._cut(x, slopes, refused, beyond, self._slopes(refused))
+                    self.hessian = self.hessian if kinks.any() or not failures else None
+            # At a kink the planes are known no better than that.
+            blur = _BESIDE / 5 * np.abs(step.multipliers * kinks) @ np.linalg.norm(slopes, axis=1)
+            if promise < blur:
+                return new_x, True
+            x, slopes = new_x, new_slopes
+            if space.outgrown(start, x):
                 break
         return x, False
+
+    def _slopes(self, x: Array) -> Array:
+        """Steps end right on kinks, where differences would mix the pieces. So look beside `x`."""
+        space = self.space
+        if self.cuts and not self.problem.section.widths.any():
+            x = space.reflect(x + _BESIDE * space.scale * self._rng.standard_normal(space.d))
+        return self.problem.slopes(x) * space.scale
 
     def _violations(self, rows: Array) -> Array:
         beyond = np.where(self.problem.equal, np.abs(rows) - EQUALITY_TOLERANCE / 2, rows)
@@ -186,11 +207,11 @@ class SQP:
         return x
 
     def _search_line(
-        self, x: Array, rows: Array, move: Array, promise: float
+        self, x: Array, rows: Array, slopes: Array, move: Array, promise: float
     ) -> tuple[Array, Array | None]:
         """Return a lower point, or else `x`; and the last refused one, if the step fell short."""
         problem, space, level = self.problem, self.space, self._merit(rows)
-        slopes, size = problem.slopes(x), np.abs(move).max()
+        slopes, size = slopes / space.scale, np.abs(move).max()
         length, bend, refused = min(1.0, 1 / size), 0 * x, None
         for trial in range(_TRIALS):
             point = space.clip(x + length * move * space.scale + length**2 * bend)
@@ -207,19 +228,16 @@ class SQP:
             length *= min(max(0.1, length * promise / (2 * (excess + length * promise))), 0.5)
         return x, refused
 
-    def _cut_at(self, refused: Array, x: Array, slopes: Array) -> bool:
-        if not np.isfinite(rows := self.problem.values(refused)).all():
-            return True
-        return self._cut(x, slopes, refused, rows, self.problem.slopes(refused) * self.space.scale)
-
-    def _cut(self, x: Array, slopes: Array, other: Array, rows: Array, planes: Array) -> bool:
+    def _cut(
+        self, x: Array, slopes: Array, other: Array, rows: Array, planes: Array
+    ) -> NDArray[np.bool_]:
         """Keep the `planes` at the `other` point of the rows that have a kink on the way there."""
         step, turns = (other - x) / self.space.scale, planes - slopes
         sizes = np.maximum(np.linalg.norm(slopes, axis=1), np.linalg.norm(planes, axis=1))
         sharp = np.linalg.norm(turns, axis=1) > sizes * max(1e-3, _SHARP * np.linalg.norm(step))
-        kinks = np.flatnonzero(sharp & (turns @ step > 0) & ~self.problem.equal)
-        self.cuts.extend(_Cut(k, other, rows[k], planes[k]) for k in kinks)
-        return bool(kinks.size)
+        kinks = sharp & (turns @ step > 0) & ~self.problem.equal
+        self.cuts.extend(_Cut(k, other, rows[k], planes[k]) for k in np.flatnonzero(kinks))
+        return kinks
 
     def _update(self, step: Array, change: Array) -> None:
         """Learn from the `change` of the Lagrangian's slopes, damped to stay positive definite."""
