@@ -14,7 +14,7 @@ from benchmarks.suites.constrained import Constrained
 Reader = Callable[[bytes], tuple[float, Array, Array]]
 
 NUMBERS = (1, 3, 5, 9, 11, 13, 15, 17, 19, 21, 23, 25, 29, 45, 47)
-_HARMONICS = np.array([k for k in range(5, 98, 2) if k % 3])
+_HARMONICS = np.array([k for k in range(5, 98, 2) if k % 3 and k != 89])
 _STEPS_OF_47 = "+-+++---++--+++---++--+++"
 
 
