@@ -42,7 +42,7 @@ class NoisyDescent:
         self._shape, self._log_radius = np.diag(_FIRST_RADIUS * self.space.scale[numeric]), 0.0
         self._directions = np.empty((0, numeric.sum()))
         self._capacity = min(_POINTS + _POINTS_PER_VARIABLE * len(self._shape), _MOST_POINTS)
-        self._repeats = 1.0
+        self._repeats, self._evaluations = 1.0, 0
         # Fading sums of the squared deviations among draws at `x`, and of their degrees of freedom.
         self._scatter = np.zeros(2)
         self._model = Regression()
@@ -61,6 +61,7 @@ class NoisyDescent:
         """
         centre, probes, repeats = self.x, self._probes(), int(self._repeats)
         batch = self.objective.submit(probes.repeat(repeats, axis=0))
+        self._evaluations += len(probes) * repeats
         self._waiting.append((batch, repeats))
         for arrived, each in self._waiting:
             if not arrived.missing:
@@ -197,12 +198,14 @@ class NoisyDescent:
 
     def _bound_shape(self) -> None:
         """Keep the probes within the scale, and wide enough to reach other whole numbers."""
-        space, root_d = self.space, math.sqrt(len(self._shape))
+        space, d = self.space, len(self._shape)
         space.follow(self.x)
         scale = space.scale[self._numeric, None]
         left, radii, right = np.linalg.svd(self._shape / scale)
-        shape = scale * (left * radii.clip(1e-12, 0.2 + 0.06 * root_d)) @ right
-        least = space.integer[self._numeric] * max(0.7, 0.3 * root_d)
+        # Averaging removes noise but not the bias of wide probes, so their limit slowly falls.
+        widest = (0.2 + 0.06 * math.sqrt(d)) * (1 + self._evaluations / (15 * d)) ** (-1 / 3)
+        shape = scale * (left * radii.clip(1e-12, widest)) @ right
+        least = space.integer[self._numeric] * max(0.7, 0.3 * math.sqrt(d))
         self._shape = shape * np.maximum(least / np.linalg.norm(shape, axis=1), 1)[:, None]
 
     def _at(self, z: Array) -> Array:
