@@ -84,12 +84,10 @@ def bbob_tasks(cases: Sequence[Case], noise: str) -> list[Task]:
 
 
 def families(seeds: Sequence[int], split: str) -> dict[str, list[Task]]:
-    cases = partial(load, split=split, instances=max(1, len(seeds) // 4))
     return {
         "circuits": [Task(name, s, partial(_circuit, name)) for name in CIRCUITS for s in seeds],
-        "bowls": [Task(f"bowl {b}", s, partial(_bowl, *b, s)) for b in BOWLS for s in seeds],
-        "BBOB, d = 5, plus 0.1·z": bbob_tasks(cases("bbob5"), "plus 0.1·z"),
-        "BBOB, d = 10, plus 3·z": bbob_tasks(cases("bbob10"), "plus 3·z"),
+        "bowls": [Task(f"bowl {b}", s, partial(_bowl, *b, s)) for b in BOWLS for s in seeds[::2]],
+        "BBOB, d = 5, plus 0.1·z": bbob_tasks(load("bbob5", split, instances=1), "plus 0.1·z"),
     }
 
 
@@ -168,7 +166,7 @@ def _by_problem(solver: str, per_variable: int, tasks: list[Task], jobs: int) ->
 
 
 def few_evaluations(
-    seeds: Sequence[int] = range(100, 108), jobs: int = 1, split: str = "report"
+    seeds: Sequence[int] = range(100, 106), jobs: int = 1, split: str = "report"
 ) -> str:
     """SPSA's column is against the best of its six settings for that row, with hindsight."""
     rows = []
@@ -196,7 +194,7 @@ def table(cases: Sequence[Case], budget: int = BUDGET, jobs: int = 1) -> str:
 
 def main() -> None:
     parser = command_line(__doc__, "split")
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 108), help="first and end")
+    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 106), help="first and end")
     parser.add_argument("--long", action="store_true", help="the table at 1,000 per variable")
     options = parser.parse_args()
     if options.long:

@@ -140,6 +140,9 @@ class Report:
     def integers(self) -> str:
         return integers.table([integers.cases(d) for d in (5, 10)], jobs=self.jobs)
 
+    def noise_few(self) -> str:
+        return noise.few_evaluations(jobs=self.jobs)
+
     def noise(self) -> str:
         return noise.table(load("bbob5", instances=1), jobs=self.jobs)
 

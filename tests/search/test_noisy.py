@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import sem
 
 from tests.helpers import Recorder, annealer, bowl
@@ -83,3 +83,54 @@ def test_a_resumed_run_leaves_itself_time_to_measure(tmp_path, monkeypatch):
         draws = (np.array(fun.points[before:]) == result.x).all(axis=1).sum()
         assert 1 < draws < 150
         assert (fun.points[-1] == result.x).all()
+
+
+def true_values(truth, max_evals, deviation=0.1, settings=None, **problem):
+    """Return `truth` at the points that two seeds return."""
+    values = []
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
+
+        def fun(x, rng=rng):
+            value = truth(x) + deviation * rng.normal()
+            return (value, [2 - x.sum()]) if "n_constraints" in problem else value
+
+        searcher = annealer(max_evals=max_evals, random_state=seed, **settings or {})
+        result = searcher.minimize(fun, noisy=True, **problem)
+        assert result.success
+        values.append(truth(result.x))
+    return np.array(values)
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_pending": 8}])
+def test_forty_draws_for_each_variable_get_far_below_the_noise(settings):
+    values = true_values(bowl, 40 * 20, settings=settings, bounds=[(-3, 1)] * 20)
+    assert values.max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("lowest", "problem"),
+    [
+        (0.98, {"bounds": [(1, 3), (1, 3), (-3, 3), (-3, 3)]}),
+        (0.16, {"constraints": LinearConstraint([1, 1, 1, 1], 2)}),
+        (0.16, {"constraints": NonlinearConstraint(lambda x: x @ x, 1, 1)}),
+        (0.16, {"n_constraints": 1}),
+        (0.18, {"integrality": [True, True, False, False]}),
+    ],
+)
+def test_a_descent_under_noise_follows_what_limits_it(lowest, problem):
+    values = true_values(bowl, 300, **{"bounds": [(-3, 3)] * 4} | problem)
+    np.testing.assert_allclose(values, lowest, atol=0.01)
+
+
+def test_the_edge_of_a_region_that_fails_does_not_hold_a_descent():
+    values = true_values(lambda x: np.nan if x[0] < 0.5 else bowl(x), 300, bounds=[(-3, 3)] * 4)
+    assert values.max() < 0.04 + 0.3
+
+
+def test_ripples_are_not_taken_for_noise():
+    def ripples(x):
+        return -np.cos(4 * x + np.roll(x, 1)).sum()
+
+    values = true_values(ripples, 50 * 8, bounds=[(-np.pi, np.pi)] * 8, periodic=True)
+    assert values.max() < -7.8

@@ -10,8 +10,11 @@ from ot_anneal._core.status import Status, Stop
 from ot_anneal._local.noisy_descent import NoisyDescent
 from ot_anneal._search.estimate import Estimate
 from ot_anneal._search.phases.anneal import Anneal
+from ot_anneal._search.phases.model import open_with_model
 from ot_anneal._search.search import Search
 
+# The most that the surrogate gets of a small budget.
+_FOR_MODEL = 1 / 3
 # The evaluations of the first descent for each variable, and the last one's share of what follows.
 _FIRST_DESCENT, _LAST_DESCENT = 100, 0.4
 # A descent's steps cost the cube of the number of variables, so both halve at this many.
@@ -35,7 +38,11 @@ class UnderNoise:
 
     def run(self) -> None:
         search, budget = self.search, self.search.budget
-        self.anneal.run(search, stages=0)
+        # The surrogate has only its first turn, since the descent makes more of later draws.
+        with search.planned(), budget.share(_FOR_MODEL):
+            open_with_model(search, descend=budget.give_back)
+        if search.archive.cloud_best is None:
+            self.anneal.run(search, stages=0)
         while True:
             with search.planned() as evaluations:
                 share = _FOR_ESTIMATE + (_DRAWS + _FOR_ESTIMATE * budget.used) / evaluations
