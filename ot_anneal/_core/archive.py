@@ -31,6 +31,8 @@ class Archive:
         The lowest point so far, and all that its evaluation told.
     ceiling : float
         An energy from here up is a penalty or a failure, not a value.
+    infeasible_share : float
+        The share of the first points that broke a constraint.
     minima : Minima
         The distinct local minima.
     known : Cloud
@@ -70,6 +72,7 @@ class Archive:
         self.landscape = Landscape()
         self._first_values: list[float] = []
         self._ordinary: float | None = None
+        self.infeasible_share = 0.0
         self._row_sizes: Array | float = 0.0
 
     @property
@@ -112,6 +115,8 @@ class Archive:
             # A low quantile, as a few huge values would swamp a mean.
             self._ordinary = float(np.quantile(finite, 0.25)) if finite else None
             if self.ceiling < math.inf:
+                news = sum((violation_of(a) > 0) - self.infeasible_share for a in answers)
+                self.infeasible_share += news / len(self._first_values)
                 rows = np.median(np.abs([answer.ineq for answer in answers]), axis=0)
                 self._row_sizes = np.fmax(self._row_sizes, np.where(rows < np.inf, rows, 0.0))
         return energies

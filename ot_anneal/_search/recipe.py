@@ -98,7 +98,7 @@ class _Restarts:
             archive.landings.append(archive.best_energy)
         self._sweep()
         self._lend(tuning.first_hops, lambda _: self._hop_for(math.inf))
-        if len(archive.minima.ranked()) > 1 or self._needs_witnesses():
+        if len(archive.minima.ranked()) > 1 or self._needs_witnesses() or archive.infeasible_share:
             self._hop_for(self._head_start())
         self._lend(tuning.first_ties, collect_ties)
 
@@ -173,7 +173,9 @@ class _Restarts:
         search, landscape = self.search, self.search.archive.landscape
         if search.objective.has_jac:
             return self.tuning.hops_with_gradient * (landscape.smooth + landscape.wells)
-        return self.tuning.hops_at_constraint * search.archive.is_at_constraint
+        # A descent may have stopped short of the constraints, so count what they cut off too.
+        hemmed_in = max(search.archive.is_at_constraint, search.archive.infeasible_share**2)
+        return self.tuning.hops_at_constraint * hemmed_in
 
     def _lend(self, allowance: Allowance, phase: Callable[[Search], None]) -> None:
         if (evaluations := allowance.evaluations(self.search)) > 0:
