@@ -63,13 +63,12 @@ class _Restarts:
         search, settings, tuning = self.search, self.search.settings, self.tuning
         has_idle_workers = settings.width > 1 and (settings.polish or settings.asynchronous)
         with filling(search) if has_idle_workers else nullcontext():
-            with search.planned() as n:
-                open_with_model(search, partial(_descend_early, search))
-                if (lent := tuning.early_descent(n, search.space.d)) > 0:
-                    with search.budget.at_most(lent):
-                        _descend_early(search)
+            self._spend_small_budget()
+            is_fresh = not search.budget.used
             # The first cloud shows how many evaluations a time limit will buy.
             self.gaussian.run(search, stages=0)
+            if is_fresh:
+                self._spend_small_budget()
             with search.planned():
                 self._open()
             limited = settings.spend and min(settings.max_evals, settings.max_time) < math.inf
@@ -82,6 +81,15 @@ class _Restarts:
                     if settings.polish:
                         polish(search)
                 longest *= tuning.growth
+
+    def _spend_small_budget(self) -> None:
+        """Where evaluations are scarce, a model and a descent go before any cloud is cooled."""
+        search = self.search
+        with search.planned() as n:
+            open_with_model(search, partial(_descend_early, search))
+            if (lent := self.tuning.early_descent(n, search.space.d)) > 0:
+                with search.budget.at_most(lent):
+                    _descend_early(search)
 
     def _open(self) -> None:
         search, tuning, archive = self.search, self.tuning, self.search.archive

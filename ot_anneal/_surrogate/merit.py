@@ -13,6 +13,7 @@ from ot_anneal._surrogate.process import GaussianProcess
 # The steps of a climb, and the first one's length as a share of the region.
 _STEPS, _FIRST_STEP = 10, 0.08
 _LOG_PEAK = -math.log(2 * math.pi) / 2
+# A point that follows the limits stays so many deviations inside them.
 _MARGIN = 1.0
 
 

@@ -14,7 +14,6 @@ from ot_anneal._checks import Array
 
 # The prior's usual length in one variable, and the logarithm of the noise's usual share.
 _LENGTH, _LOG_NOISE = 0.3, -6.0
-_DOUBT = 1.0
 # The least noise keeps the kernel matrix positive definite when points coincide.
 _LEAST_NOISE = 1e-10
 # An output is modelled as it is up to one of these multiples of its median size, and by its
@@ -45,11 +44,9 @@ class GaussianProcess:
         # Lengths that grow as √d keep the model simple in many variables (Hvarfner et al., 2024).
         lengths = _LENGTH * math.sqrt(d) * np.where(unordered, 2.0, 1.0)
         # The prior of the logarithms of the lengths, and of the noise's share of the variance.
-        self._usual, self._doubt = (
-            np.append(np.log(lengths), _LOG_NOISE),
-            np.append(np.full(d, _DOUBT), 3),
-        )
-        self._adopt(self._usual)
+        self._prior_mean = np.append(np.log(lengths), _LOG_NOISE)
+        self._prior_deviation = np.append(np.ones(d), 3.0)
+        self._adopt(self._prior_mean)
         self._learnt_at = 0
 
     def fit(self, x: Array, outputs: Array, evaluations: int) -> None:
@@ -63,9 +60,10 @@ class GaussianProcess:
             limits = [(-5.0, 5.0)] * x.shape[1] + [(math.log(_LEAST_NOISE), 1.0)]
             # A few steps do, as each revision begins where the last one ended.
             options = {"maxfun": 12, "ftol": 1e-4}
-            self._adopt(
-                minimize(self._misfit, self._logs, jac=True, bounds=limits, options=options).x
+            found = minimize(
+                self._negative_log_posterior, self._logs, jac=True, bounds=limits, options=options
             )
+            self._adopt(found.x)
             self._factorize()
         self._solve()
 
@@ -131,21 +129,18 @@ class GaussianProcess:
     def _warp(self, outputs: Array) -> Array:
         n, k = outputs.shape
         sizes = np.sort(np.abs(outputs), axis=0)
-        medians = sizes[
-            (n - 1 + np.count_nonzero(sizes == 0, axis=0).clip(max=n - 1)) // 2, range(k)
-        ]
+        zeros = np.count_nonzero(sizes == 0, axis=0).clip(max=n - 1)
+        units = np.maximum(sizes[(n - 1 + zeros) // 2, range(k)], 1e-300)
         with np.errstate(over="ignore"):
-            z = (outputs / np.where(medians > 0, medians, np.maximum(sizes[-1], 1e-300))).clip(
-                -1e100, 1e100
-            )[..., None]
+            z = (outputs / units).clip(-1e100, 1e100)[..., None]
         options = np.arcsinh(z / _KNEES)
         variances = (self._whiten(options.reshape(n, -1))[1] ** 2).mean(axis=0).reshape(k, -1)
         # The second term is the logarithm of the map's slope, which makes the likelihoods compare.
         misfits = np.log(variances + 1e-300) + np.log(z**2 + _KNEES**2).mean(axis=0)
         return options[:, range(k), misfits.argmin(axis=1)]
 
-    def _misfit(self, logs: Array) -> tuple[float, Array]:
-        """Return minus the log posterior of the lengths and the noise, and its gradient."""
+    def _negative_log_posterior(self, logs: Array) -> tuple[float, Array]:
+        """Return it for these logarithms of the lengths and the noise, with its gradient."""
         self._adopt(logs)
         self._factorize()
         self._solve()
@@ -156,6 +151,6 @@ class GaussianProcess:
         for j in self._labels:
             sums[j] = pairs[x[:, j, None] != x[:, j]].sum()
         gradient = np.append(sums / self.lengths**2, self._noise * pull.trace()) / 2
-        surprise = (logs - self._usual) / self._doubt
+        z = (logs - self._prior_mean) / self._prior_deviation
         value = len(x) * np.log(self._amplitude).sum() - k * np.log(self._root.diagonal()).sum()
-        return value + surprise @ surprise / 2, gradient + surprise / self._doubt
+        return value + z @ z / 2, gradient + z / self._prior_deviation

@@ -17,24 +17,31 @@ from ot_anneal.schedules import Adaptive
 from ot_anneal.stage import Stage, gibbs_weights
 from ot_anneal.velocity._protocol import Velocity, displacement_of
 
-PARTICLES = 8
-# The turns that the regions take: at first, and once the best point has no more to gain.
-_PESS = 0.5
+# The particles of a stage, and the points of the Latin hypercube that comes before the first.
+PARTICLES, FIRST_POINTS = 8, 5
+# The regions take turns, each with a factor on the model's deviation: a high one explores.
 _TURNS = (("whole", 3), ("whole", 1), ("other basin", 2), ("whole", 6), ("near best", 1))
-_LATE_TURNS = (("other basin", 1), ("whole", 3), ("best basin", 1), ("other basin", 1))
+# The turns once the best point has no more to gain.
+_POLISHED_TURNS = (("other basin", 1), ("whole", 3), ("best basin", 1), ("other basin", 1))
+# In this last share of a known budget, exploring would come too late to be followed up.
+_LAST_SHARE, _LAST_TURNS = 0.2, (("whole", 0.5), ("near best", 0.5))
+# Far from all points the model expects a value this share of the way to the worst one. Without
+# that it spends its turns on the corners of the box.
+_PESSIMISM = 0.25
 # The points in a model of the whole space, and in a local one, plus two for each variable.
 _WHOLE_SIZE, _LOCAL_SIZE, _LARGEST = 80, 50, 160
 # A local model has half of the points, but this many more than there are variables.
 _LEAST_SURPLUS = 8
 # No more evaluations than this are looked at, and no more pending points are modelled.
 _MOST_SEEN, _MOST_PENDING = 360, 48
-# A stage's moves: anywhere in the region, and around the particles. So many of the best climb.
-_ANYWHERE, _AROUND, _CLIMBERS = 50, 110, 6
+# A stage's moves: anywhere in the region, and around the particles.
+_ANYWHERE, _AROUND = 50, 110
+# So many of the best climb, and as many of those from anywhere, which may reach other peaks.
+_CLIMBERS = 6
 # The random points among which to look for one that is left, in a small space.
 _DRAWS = 2000
-_NEARLY = 0.1
-_FAR = 6
-_BIG = 1.0
+# A constraint is modelled once a point has less than this share of the most room seen.
+_NEARLY_BROKEN = 0.1
 
 
 class Evaluations(NamedTuple):
@@ -90,10 +97,12 @@ class Proposer:
         rng: np.random.Generator,
         is_new: Callable[[Array], bool],
         held: Array | None = None,
+        total: float = np.inf,
     ) -> Array:
         """Return the point for the evaluation of this `number`; a new one if it finds any.
 
-        Variables keep their value in `held`, unless that is NaN.
+        Variables keep their value in `held`, unless that is NaN. `total` is the number at which
+        the proposals will end, if that is known.
         """
         space, self._rng = self.space, rng
         self._held = np.full(space.d, np.nan) if held is None else held
@@ -105,21 +114,21 @@ class Proposer:
         self._rest = seen.x[space.active(seen.x).argmax(axis=0), np.arange(space.d)]
         seen, pending = seen._replace(x=self._fill(seen.x)), self._fill(pending)
         terrain = Terrain(space, seen.x, seen.energies, self._models["whole", "value"].lengths)
-        for kind, region in self._regions(terrain, order, number):
+        turns = _TURNS if number < (1 - _LAST_SHARE) * total else _LAST_TURNS
+        turns = _POLISHED_TURNS if terrain.is_polished else turns
+        turn, self._boldness = turns[number % len(turns)]
+        for kind, region in self._regions(turn, terrain, order):
             merit = self._fit(kind, region, seen, pending, number)
             moves = self._moves(region, merit, self._transport(region, merit, seen))
             if (point := next(filter(is_new, space.snap(moves)), None)) is not None:
                 return point
-        draws = rng.permutation(
-            np.unique(space.snap(self._hold(space.sample(rng, _DRAWS))), axis=0)
-        )
+        draws = space.snap(self._hold(space.sample(rng, _DRAWS)))
+        draws = rng.permutation(np.unique(draws, axis=0))
         return next(filter(is_new, draws), draws[0])
 
-    def _regions(self, terrain: Terrain, order: Rows, number: int) -> Iterator[tuple[str, Region]]:
+    def _regions(self, kind: str, terrain: Terrain, order: Rows) -> Iterator[tuple[str, Region]]:
         """Yield the region whose turn it is, and the whole space in case that has nothing new."""
         n, d = len(order), self.space.d
-        turns = _LATE_TURNS if terrain.is_polished else _TURNS
-        kind, self._boldness = turns[number % len(turns)]
         size = min(_LOCAL_SIZE + 2 * d, max(n // 2, d + _LEAST_SURPLUS), _LARGEST)
         if n > size + _LEAST_SURPLUS // 2:
             if kind == "near best":
@@ -138,11 +147,9 @@ class Proposer:
         unit, pending = region.to_unit(x), region.to_unit(pending)
         pending = pending[np.abs(pending - 0.5).max(axis=1).argsort()[:_MOST_PENDING]]
         valued, measured = np.isfinite(values), np.isfinite(limits).all(axis=1)
-        highest, lowest = (
-            end(limits[measured], axis=0, initial=far)
-            for end, far in ((np.max, -1e300), (np.min, 1e300))
-        )
-        broken = highest > _NEARLY * lowest
+        highest = limits[measured].max(axis=0, initial=-1e300)
+        lowest = limits[measured].min(axis=0, initial=1e300)
+        broken = highest > _NEARLY_BROKEN * lowest
         failed = (energies >= INFEASIBLE) & ~(measured & (limits > 0).any(axis=1))
         merit = Merit(None, 0.0, [], 0.0 if self._noisy else 1.0)
         if broken.any():
@@ -156,7 +163,7 @@ class Proposer:
             # Halves cannot overflow.
             model.fit(unit[valued], values[valued, None] / 2 - values[valued].min() / 2, number)
             # Held values may rule out any gain, and a bold choice would then only seek the unknown.
-            model.lean(_PESS, self._boldness if np.isnan(self._held).all() else 1)
+            model.lean(_PESSIMISM, self._boldness if np.isnan(self._held).all() else 1)
             heights = (model.predict(unit[valued]).mean if self._noisy else model.y)[:, 0]
             rivals = ((energies < INFEASIBLE) & (region.rows >= region.centre))[valued]
             merit.goal = heights[rivals].min(initial=heights.max())
@@ -202,11 +209,10 @@ class Proposer:
             return x, merit(region.to_unit(x))
 
         anywhere = self._rng.random((_ANYWHERE, space.d))
-        x, merits = rated(
-            np.concatenate([anywhere, self._jiggle(region.to_unit(starts), lengths, _BIG)])
-        )
+        around = self._jiggle(region.to_unit(starts), lengths, 1.0)
+        x, merits = rated(np.concatenate([anywhere, around]))
         best = x[np.argsort(-merits, kind="stable")[:_CLIMBERS]]
-        best = np.concatenate([x[np.argsort(-merits[:_ANYWHERE])[:_FAR]], best])
+        best = np.concatenate([x[np.argsort(-merits[:_ANYWHERE])[:_CLIMBERS]], best])
         best[-1] = self._hold(starts[0])
         free = space.active(best) & ~space.unordered & np.isnan(self._held)
         unit = merit.climb(region.to_unit(best), free)
@@ -214,18 +220,14 @@ class Proposer:
         if merit.value is not None and merit.limits and free[-1].any():
             more.append(merit.follow_limits(region.to_unit(best[-1]), free[-1])[None])
         more_x, more_merits = rated(np.concatenate(more))
-        return np.concatenate([x, more_x])[
-            np.argsort(-np.append(merits, more_merits), kind="stable")
-        ]
+        x, merits = np.concatenate([x, more_x]), np.append(merits, more_merits)
+        return x[np.argsort(-merits, kind="stable")]
 
     def _jiggle(self, unit: Array, lengths: Array, most: float) -> Array:
         """Step in some variables, by up to about `most` of the region; redraw some labels."""
         rng, unordered, (n, d) = self._rng, self.space.unordered, unit.shape
-        sizes = (
-            most
-            * 10 ** (-2 * rng.random((n, 1)) ** 2)
-            * np.minimum(lengths / np.median(lengths), 3)
-        )
+        stretch = np.minimum(lengths / np.median(lengths), 3)
+        sizes = most * 10 ** (-2 * rng.random((n, 1)) ** 2) * stretch
         moved = rng.random((n, d)) < rng.uniform(1 / d, 1, (n, 1))
         moved[np.arange(n), rng.integers(d, size=n)] = True
         stepped = unit + moved * sizes * rng.standard_normal((n, d))

@@ -12,7 +12,7 @@ from ot_anneal._checks import Array
 from ot_anneal._space.named import Params
 from ot_anneal._space.space import Space
 from ot_anneal._space.variables import Listed, is_distribution, key_of, variable_of
-from ot_anneal._surrogate.proposer import PARTICLES, Evaluations, Proposer
+from ot_anneal._surrogate.proposer import FIRST_POINTS, Evaluations, Proposer
 from ot_anneal.velocity import ExactTransport
 
 # The choice among the dicts. No estimator has a parameter of this name.
@@ -61,7 +61,7 @@ class Candidates:
             tried.add(key_of(self._params(point)))
             return len(tried) > before
 
-        first = space.snap(space.sample(rng, min(n, batch * math.ceil(PARTICLES / batch))))
+        first = space.snap(space.sample(rng, min(n, batch * math.ceil(FIRST_POINTS / batch))))
         x, proposer = np.array(list(filter(claim, first))), Proposer(space, ExactTransport())
         losses = np.empty(0)
         while len(new := x[len(losses) :]):
@@ -69,7 +69,7 @@ class Candidates:
             losses = np.append(losses, -np.minimum(found, np.finfo(float).max))
             seen = Evaluations(x, np.fmin(losses, np.inf), losses, x[:, :0])
             for number in islice(range(len(x), n), batch):
-                point = proposer.propose(seen, x[len(losses) :], number, rng, claim)
+                point = proposer.propose(seen, x[len(losses) :], number, rng, claim, total=n)
                 if len(tried) > len(x):
                     x = np.vstack([x, point])
 

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
@@ -5,6 +7,7 @@ from scipy.stats import loguniform
 
 from ot_anneal import problems
 from ot_anneal._search import recipe
+from ot_anneal._search.phases import model
 from tests.helpers import Recorder, annealer, assert_same_run, bowl, bumpy
 
 BOX = [(-5, 4)] * 3
@@ -116,3 +119,50 @@ def test_plates_of_eight_with_rounded_settings():
         return session.result.fun
 
     assert np.median([lowest(seed) for seed in range(20)]) < 1
+
+
+def test_a_time_limit_that_buys_few_evaluations_brings_in_the_model(monkeypatch):
+    branin = problems.branin()
+
+    def gap(seed):
+        fun = Recorder(branin.fun)
+        monkeypatch.setattr(time, "monotonic", lambda: 60.0 * len(fun.points))
+        result = annealer(max_time=1800, random_state=seed).minimize(fun, bounds=branin.bounds)
+        return result.fun - branin.minimum
+
+    assert np.median([gap(seed) for seed in range(3)]) < 0.05
+
+
+@pytest.mark.parametrize(
+    "problem_sizes",
+    [[(n, 4) for n in range(150, 701, 25)], [(150, d) for d in range(14, 55, 2)]],
+    ids=["budget", "variables"],
+)
+def test_the_models_share_fades_without_a_cliff(monkeypatch, problem_sizes):
+    def share(budget, d):
+        def spend(search):
+            lent.append(search.budget.left)
+            search.objective.values(search.space.sample(search.rng, lent[-1]))
+
+        lent = []
+        monkeypatch.setattr(model, "follow_model", spend)
+        annealer(max_evals=budget, polish=False).minimize(bowl, bounds=[(-5, 4)] * d)
+        return sum(lent)
+
+    shares = [share(*size) for size in problem_sizes]
+    assert (shares[0] > 100, shares[-1]) == (True, 0)
+    assert np.abs(np.diff(shares)).max() < 15
+
+
+def test_measured_constraints_are_modelled():
+    def simulate(x):
+        """Problem g06, whose feasible crescent is 0.007% of the box."""
+        inside, outside = (x[0] - 6) ** 2 + (x[1] - 5) ** 2, (x[0] - 5) ** 2 + (x[1] - 5) ** 2
+        return (x[0] - 10) ** 3 + (x[1] - 20) ** 3, [inside - 82.81, 100 - outside]
+
+    def lowest(seed):
+        run = annealer(max_evals=50, polish=False, random_state=seed)
+        result = run.minimize(simulate, bounds=[(13, 100), (0, 100)], n_constraints=2)
+        return result.fun if result.maxcv == 0 else np.inf
+
+    assert np.median([lowest(seed) for seed in range(3)]) == pytest.approx(-6961.81, rel=0.02)

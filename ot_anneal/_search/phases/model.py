@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -12,14 +12,17 @@ from ot_anneal._core.memory import keys_of
 from ot_anneal._core.objective import Objective
 from ot_anneal._search.search import Search
 from ot_anneal._space.constraints import EQUALITY_TOLERANCE
-from ot_anneal._surrogate.proposer import PARTICLES, Evaluations, Proposer, digest
+from ot_anneal._surrogate.proposer import FIRST_POINTS, PARTICLES, Evaluations, Proposer, digest
 from ot_anneal.stage import Cloud
 
 # A proposal takes some milliseconds, so the model gets at most this many evaluations. That halves
 # at this budget, and at this many real variables, where descents need all that there is.
 _MOST, _HALVING_BUDGET, _HALVING_VARIABLES = 140, 300, 25
-# Before the first descent it gets this many, and these for each real and each other variable.
-_FIRST, _FIRST_PER_REAL, _FIRST_PER_DISCRETE = 16, 4, 12
+# Before the first descent it gets this share of them, but at least this many, and these for each
+# real and each other variable.
+_FIRST_SHARE, _FIRST, _FIRST_PER_REAL, _FIRST_PER_DISCRETE = 0.7, 16, 4, 12
+# Its turn ends if so many moves of one stage break a constraint with ``keep_feasible``.
+_MOST_REFUSALS = 300
 
 
 def open_with_model(search: Search, descend: Callable[[], None]) -> None:
@@ -38,10 +41,10 @@ def open_with_model(search: Search, descend: Callable[[], None]) -> None:
     most *= _fading((space.d - discrete) / _HALVING_VARIABLES / stretch)
     # A cap that is not meant to be spent, such as a count of generations, says nothing of cost.
     useful = settings.spend and min(most, budget.left) > (settings.n_particles or PARTICLES)
-    if not (most := budget.decide("model", useful and round(most))):
+    if not (most := budget.decide("model", useful and round(min(most, budget.left)))):
         return
     first = _FIRST + _FIRST_PER_REAL * reals + _FIRST_PER_DISCRETE * discrete
-    first = min(most, round(first * stretch**2))
+    first = min(most, round(max(first * stretch**2, _FIRST_SHARE * most)))
     with budget.at_most(first):
         follow_model(search)
     if space.start is not None and len(guess := np.atleast_2d(space.start)) == 1:
@@ -62,18 +65,20 @@ def follow_model(search: Search) -> None:
     objective, settings, space, rng = search.objective, search.settings, search.space, search.rng
     proposer = Proposer(space, settings.velocity, settings.schedule, objective.noisy)
     batch = 1 if settings.asynchronous else settings.n_particles or 1
+    total = search.budget.used + search.budget.left
     _begin(search)
     while True:
         wanted = search.budget.grant(batch)
         objective.dispatcher.wait_for_place()
         seen, number = _evaluations(objective), search.budget.used
         pending = objective.pending_points()
-        if len(seen.x) < PARTICLES / 2:
+        if len(seen.x) < FIRST_POINTS / 2:
             objective.submit(space.sample(rng, wanted))
             continue
         for k in range(wanted):
-            is_new = partial(_is_new, objective, set(keys_of(pending)))
-            pending = np.vstack([pending, proposer.propose(seen, pending, number + k, rng, is_new)])
+            is_new = _novelty_test(objective, pending)
+            point = proposer.propose(seen, pending, number + k, rng, is_new, total=total)
+            pending = np.vstack([pending, point])
         objective.submit(pending[-wanted:])
         search.observer.annealed(proposer.stage, _show_cloud(search))
 
@@ -84,7 +89,7 @@ def _begin(search: Search) -> None:
     given = np.empty((0, space.d))
     if not search.restarts and space.start is not None:
         given = np.atleast_2d(space.start)
-    size = settings.n_particles or max(PARTICLES, settings.width)
+    size = settings.n_particles or max(FIRST_POINTS, settings.width)
     missing = size - len(given) - len(objective.recent().x) - search.budget.pending
     first = np.concatenate([given, space.sample(search.rng, max(missing, 0))])
     search.restarts = max(search.restarts, 1)
@@ -112,9 +117,18 @@ def _evaluations(objective: Objective) -> Evaluations:
     return Evaluations(x[rows], energies[rows], values, limits)
 
 
-def _is_new(objective: Objective, pending: set[bytes], point: Array) -> bool:
-    """Say whether an evaluation of the point would be made, and would tell anything."""
-    (key,) = keys_of(point[None])
-    if key in pending or objective.memory.recall(point[None], [key]):
+def _novelty_test(objective: Objective, pending: Array) -> Callable[[Array], bool]:
+    """Return a test of whether an evaluation of a point would be made, and would tell anything."""
+    pending_keys, refusals = set(keys_of(pending)), count()
+
+    def is_new(point: Array) -> bool:
+        (key,) = keys_of(point[None])
+        if key in pending_keys or objective.memory.recall(point[None], [key]):
+            return False
+        if objective.gate is None or objective.gate.lets_through(point):
+            return True
+        if next(refusals) == _MOST_REFUSALS:
+            objective.budget.give_back()
         return False
-    return objective.gate is None or not objective.gate.refuse("jac", point[None], ())
+
+    return is_new
