@@ -74,11 +74,11 @@ class GaussianProcess:
         self._amplitude = boldness * self._amplitude
 
     def believe(self, points: Array) -> Array:
-        """Suppose that these points came out as predicted; return the predictions."""
+        """Suppose that these points came out exactly as predicted; return the predictions."""
         mean = self.predict(points).mean
         self._x = np.concatenate([self._x, points])
         self._weights = np.concatenate([self._weights, np.zeros_like(mean)])
-        self._factorize()
+        self._factorize(exact=len(points))
         return mean
 
     def predict(self, points: Array, noise: float = 0.0) -> Prediction:
@@ -109,9 +109,11 @@ class GaussianProcess:
         slope = (1 + r) * decay
         return slope + 5 / 3 * squares * decay, 5 / 3 * slope
 
-    def _factorize(self) -> None:
+    def _factorize(self, exact: int = 0) -> None:
+        """The last points may be `exact`, which leaves no doubt to draw others to them."""
         kernel, self._slope = self._kernel(self._x)
-        kernel.flat[:: len(kernel) + 1] += self._noise
+        noises = np.repeat([self._noise, _LEAST_NOISE], [len(kernel) - exact, exact])
+        kernel.flat[:: len(kernel) + 1] += noises
         self._root = lapack.dtrtri(lapack.dpotrf(kernel, lower=1)[0], lower=1)[0]
 
     def _whiten(self, y: Array) -> tuple[Array, Array]:

@@ -116,7 +116,9 @@ class Proposer:
         terrain = Terrain(space, seen.x, seen.energies, self._models["whole", "value"].lengths)
         turns = _TURNS if number < (1 - _LAST_SHARE) * total else _LAST_TURNS
         turns = _POLISHED_TURNS if terrain.is_polished else turns
-        turn, self._boldness = turns[number % len(turns)]
+        turn, boldness = turns[number % len(turns)]
+        # Bold moves go to the walls, so they are tamed where those have proved poor.
+        self._boldness = min(boldness, boldness**terrain.promise_of_walls)
         for kind, region in self._regions(turn, terrain, order):
             merit = self._fit(kind, region, seen, pending, number)
             moves = self._moves(region, merit, self._transport(region, merit, seen))
@@ -151,7 +153,8 @@ class Proposer:
         lowest = limits[measured].min(axis=0, initial=1e300)
         broken = highest > _NEARLY_BROKEN * lowest
         failed = (energies >= INFEASIBLE) & ~(measured & (limits > 0).any(axis=1))
-        merit = Merit(None, 0.0, [], 0.0 if self._noisy else 1.0)
+        # Counting noise as a gain would draw a whole batch to one point.
+        merit = Merit(None, 0.0, [], 0.0 if self._noisy or len(pending) else 1.0)
         if broken.any():
             merit.limits.append(self._models[kind, "limits"])
             merit.limits[-1].fit(unit[measured], limits[measured][:, broken], number)

@@ -23,6 +23,9 @@ _MOST_BASINS, _CROWD = 12, 15
 _SHORT_OF = 0.7
 # The best point is polished once so many agree, to this share of the gaps among as many cells.
 _FEW, _AGREEMENT = 6, 1e-4
+# A point is on a wall within this share of a range. Walls have no promise if their points rank
+# behind the average by this share of all points.
+_AT_WALL, _POOR_LAG = 0.01, 0.2
 # A region is never narrower, so that it can still tell floats apart.
 _NARROWEST = 1e-9
 
@@ -74,6 +77,15 @@ class Terrain:
         """Whether the best points agree far more closely than the best cells do."""
         close, apart = self._energies[:_FEW], self._energies[self._spaced[:_FEW]]
         return bool(apart[-1] < INFEASIBLE and np.ptp(close) <= _AGREEMENT * np.ptp(apart))
+
+    @property
+    def promise_of_walls(self) -> float:
+        """1 if the points on the walls of the box rank as well as others, and down to 0 if not."""
+        space, x = self._space, self._x
+        gaps = np.minimum(x - space.lower, space.upper - x) / space.scale
+        weights = ((gaps < _AT_WALL) & ~space.unordered & ~space.periodic).mean(axis=1)
+        lag = weights @ np.linspace(-0.5, 0.5, len(x)) / (weights.sum() + 0.5)
+        return float(np.clip(1 - lag / _POOR_LAG, 0, 1))
 
     def whole(self, size: int, latest: Rows) -> Region:
         """Model the best points, the latest, and others that cover the space."""
