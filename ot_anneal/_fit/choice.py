@@ -67,7 +67,8 @@ class Chooser:
         """Begin at SciPy's answer, if there is one. Return None if no point has residuals."""
         whole, tally = self.whole, self.whole.tally
         self._scipy_calls = tally.fun
-        whole.at(self.start if opening is None else opening)
+        if opening is None:
+            whole.at(self.start)
         with tally.at_most(_LEAST_BOUGHT * whole.d, self.deadline):
             while whole.best_cost == math.inf:
                 guesses = Guesses(whole, Fits(), self.start, abscissae(self.axes, 1), self.rng)

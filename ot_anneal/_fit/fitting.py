@@ -105,6 +105,8 @@ class Fitting:
         x = opening.x if opening and opening.cost < math.inf else None
         starts = [self.start] if x is None else [self.start, x]
         model = Model(self.solver.function, self.loss, self.box, starts, self.tally)
+        if opening and x is not None:
+            model.best_x, model.best_cost, model.best_residuals = x, opening.cost, opening.residuals
         model.on_gain = self.solver.on_gain
         deadline, is_limited = self._begun + self.max_time, min(self.limit, self.max_time) < np.inf
         respects = self.whose == "user"

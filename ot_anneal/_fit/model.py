@@ -125,6 +125,8 @@ class Model:
         return rows
 
     def at(self, x: Array) -> Array:
+        if self.best_cost < math.inf and (x == self.best_x).all():
+            return self.best_residuals
         return self.residuals(x[None])[0]
 
     def _evaluate(self, points: Array) -> Array:
@@ -136,10 +138,10 @@ class Model:
                 self._note(row)
                 continue
             self._errors_in_a_row, row = 0, row.ravel()
-            cost = self.loss.cost(row)
+            self._step = _STEP if row.itemsize > 4 else _STEP_IN_FLOAT32
+            cost = self.loss.cost(row := row.astype(float, copy=False))
             if self.best_cost == math.inf and cost < math.inf and len(row):
                 rows = np.full((len(points), len(row)), np.nan)
-                self._step = _STEP if row.itemsize > 4 else _STEP_IN_FLOAT32
             if cost < math.inf and len(row) != rows.shape[1]:
                 # Fewer residuals would look like a better fit.
                 self._note(ValueError(f"{len(row)} residuals came in place of {rows.shape[1]}."))

@@ -92,11 +92,8 @@ def _jacobian(model: Model, fit: Fit) -> Array | None:
     first = np.minimum(aims / fit.effects, 0.01 * np.maximum(np.abs(x), model.scale))
     steps = np.diag(first)
     for _ in range(_MOST_ROUNDS):
-        ahead, behind = model.clip(x + steps), model.clip(x - steps)
-        high, low = model.residuals(ahead), model.residuals(behind)
-        changes, taken = (high - low).T / 2, (ahead - behind) / 2
-        is_cut = ((ahead != x + steps) | (behind != x - steps)).any(axis=1)
-        sizes, bends = lengths(changes), ~is_cut * lengths((high + low - 2 * residuals).T)
+        taken, changes, bends = _central_differences(model, fit, steps)
+        sizes = lengths(changes)
         if not ((sizes > 0).all() and np.isfinite(sizes).all() and taken.diagonal().all()):
             break
         triangle = np.linalg.qr(changes / sizes, mode="r")
@@ -109,3 +106,16 @@ def _jacobian(model: Model, fit: Fit) -> Array | None:
         if (np.abs(steps) > _MOST_GROWTH * first).any():
             break
     return None
+
+
+def _central_differences(model: Model, fit: Fit, steps: Array) -> tuple[Array, Array, Array]:
+    """Return the steps as taken, a column of changes for each, and the second differences' sizes."""
+    x, here = fit.x, fit.residuals
+    leave = [(model.clip(end) != end).any(axis=1, keepdims=True) for end in (x + steps, x - steps)]
+    steps, is_cut = np.where(leave[0], -steps, steps), leave[0] | leave[1]
+    ahead, other = model.clip(x + steps), model.clip(x + np.where(is_cut, 2, -1) * steps)
+    high, low = model.residuals(ahead), model.residuals(other)
+    # Beyond a bound, the parabola through three points inside stands in.
+    behind = np.where(is_cut, other + 3 * (x - ahead), other)
+    low = np.where(is_cut, low + 3 * (here - high), low)
+    return (ahead - behind) / 2, (high - low).T / 2, lengths((high + low - 2 * here).T)

@@ -11,8 +11,6 @@ from ot_anneal._fit.model import Mask, Solved, span
 
 # A turn draws so many batches of so many guesses, and the best few of each shape the next.
 _BATCHES, _BATCH, _REMEMBERED = 2, 32, 3
-# A turn fails unless it brings the cost below this share.
-_GAIN = 0.98
 # How many guesses have their linear parameters solved for.
 _FINALISTS = 3
 
@@ -26,22 +24,19 @@ class Redraw:
 
     def __init__(self, guesses: Guesses) -> None:
         self.guesses, self.model, self.fits = guesses, guesses.model, guesses.fits
-        self._failures = 0
+        self._turns = 0
 
     def turn(self) -> None:
-        """Redraw the least useful term, or after each failure the next."""
+        """Redraw the next term."""
         model, fits = self.model, self.fits
         if not fits.ranked or model.linear.all():
             return
         if (at := model.solve(fits.ranked[0].x)).cost == math.inf:
             return
-        terms = sorted(model.terms, key=lambda term: _worth(at, model.linear, term))
-        x, gains = self._scan(at, terms[self._failures % len(terms)])
-        # The lowest finalist is often the one that stays in the old basin.
-        n = _FINALISTS if self.guesses.rng.random() < 0.7 else 1
-        finalists = x[np.argsort(-gains, kind="stable")[:n]]
+        x, gains = self._scan(at, model.terms[self._turns % len(model.terms)])
+        finalists = x[np.argsort(-gains, kind="stable")[:_FINALISTS]]
         descend(model, fits, finalists[model.costs(finalists).argmin()], fits.plausible())
-        self._failures = 0 if fits.ranked[0].cost < _GAIN * at.cost else self._failures + 1
+        self._turns += 1
 
     def _scan(self, at: Solved, term: Mask) -> tuple[Array, Array]:
         """Return guesses, and what each explains."""
@@ -58,7 +53,9 @@ class Redraw:
         for _ in range(_BATCHES):
             x = np.tile(base, (_BATCH, 1))
             if alike:
+                # Half of the guesses begin as a like term, such as another peak.
                 x[::2, own] = base[rng.choice(alike, _BATCH // 2)]
+            # Each draws some of the term's parameters anew, and at least one.
             redrawn = shapes & (rng.random((_BATCH, len(term))) < rng.uniform(0, 1.5, (_BATCH, 1)))
             redrawn[np.arange(_BATCH), rng.choice(shapes.nonzero()[0], _BATCH)] = True
             x = model.clip(np.where(redrawn, self.guesses.draw(_BATCH, at.x, shapes), x))
@@ -69,14 +66,6 @@ class Redraw:
             points.append(x)
             gains.append(gain)
         return np.concatenate(points), np.concatenate(gains)
-
-
-def _worth(at: Solved, linear: Mask, term: Mask) -> float:
-    """Return what the columns of a term explain that the other columns cannot."""
-    if not (own := term[linear]).any():
-        return math.inf
-    part, basis = at.columns[:, own].dot(at.x[linear][own]), span(at.columns[:, ~own])
-    return float(np.linalg.norm(part - basis.dot(basis.T.dot(part))))
 
 
 def _gains(changes: Array, basis: Array, residuals: Array) -> Array:

@@ -74,6 +74,7 @@ class LocalSolver:
     workers: Any
     tally: Tally = field(default_factory=Tally)
     stopped: bool = False
+    _last: tuple[Any, Any] = None, None
     _told: int = 0
     _lowest_told: float = math.inf
 
@@ -103,8 +104,11 @@ class LocalSolver:
     def _fun(self, x: Array) -> Array:
         if time.monotonic() > self.tally.deadline and self.tally.fun:
             raise Spent
-        self.tally.fun += 1
-        return self.function(x)
+        # MINPACK asks for its start three times.
+        if not np.array_equal(x, self._last[0]):
+            self.tally.fun += 1
+            self._last = x.copy(), self.function(x)
+        return np.array(self._last[1])
 
     def _jac(self, x: Array) -> Any:
         self.tally.jac += 1

@@ -45,13 +45,13 @@ def count_parameters(bounds: Any, *more: Any) -> int | None:
 def box_of(bounds: Any, d: int) -> Array:
     """Return rows of (low, high)."""
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, optimize.Bounds) else bounds
-    try:
-        lower, upper = (np.broadcast_to(np.asarray(side, dtype=float), d) for side in sides)
-    except ValueError:
+    sides = [np.asarray(side, dtype=float) for side in sides]
+    is_object = isinstance(bounds, optimize.Bounds)
+    if len(sides) != 2 or any(side.shape not in ((), (d,), (1,) * is_object) for side in sides):
         raise ValueError(
             f"bounds must be (lower, upper), each a number or {d} of them; got {bounds!r}."
-        ) from None
-    return np.column_stack([lower, upper])
+        )
+    return np.column_stack([np.broadcast_to(side, d) for side in sides])
 
 
 def start_in(box: Array, given: Any) -> tuple[Array, Mask]:

@@ -3,6 +3,8 @@
 import sys
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_all_start_methods, get_context
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,14 +26,22 @@ Y = ringing(T, **TRUTH) + np.random.default_rng(0).normal(0, 0.1, len(T))
 
 
 def test_the_model_sees_the_tracer_and_the_filters_as_the_user_left_them():
-    """So a pool that forks during the fit inherits them, and no call is unwound from outside."""
-
     def state():
         return sys.gettrace(), sys.getprofile(), warnings.showwarning, tuple(warnings.filters)
 
     before, seen = state(), set()
     curve_fit(lambda t, *p: seen.add(state()) or ringing(t, *p), T, Y, np.ones(4), maxfev=600)
     assert seen == {before}
+
+
+@pytest.mark.skipif("fork" not in get_all_start_methods(), reason="only a fork inherits filters")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_pool_that_is_first_used_in_a_fit_keeps_the_users_filters():
+    warnings.filterwarnings("error", "afterwards")
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        least_squares(lambda p: pool.submit(np.subtract, p, 2).result(), 1.0, max_nfev=60)
+        with pytest.raises(UserWarning, match="afterwards"):
+            pool.submit(warnings.warn, "afterwards").result()
 
 
 class Odd(UserWarning):

@@ -92,6 +92,21 @@ def test_where_scipy_finds_the_best_fit_its_answer_is_kept():
         assert_array_equal(ours[name], theirs[name])
 
 
+def test_a_fit_at_a_bound_has_scipys_jacobian_and_mask():
+    result = least_squares(lambda p: p**2 + 5, 2, bounds=(0.5, 3), max_nfev=300)
+    assert_allclose(result.jac, [[1]], rtol=1e-6)
+    assert_array_equal(result.active_mask, [-1])
+
+
+def test_masked_residuals_count_as_zero():
+    hidden = np.arange(len(T)) % 7 == 0
+    y = np.ma.masked_array(np.where(hidden, 1e3, Y), hidden)
+    result = least_squares(lambda p: wave(T, *p) - y, POOR, bounds=BOX)
+    expected = optimize.least_squares(lambda p: misfit(p)[~hidden], TRUTH)
+    assert_allclose(result.x, expected.x, rtol=1e-6)
+    assert result.cost == pytest.approx(expected.cost)
+
+
 @pytest.mark.parametrize("limit", [1, 5, 70])
 def test_no_limit_makes_the_fit_worse_than_scipys(limit):
     ours, theirs = (
@@ -133,6 +148,7 @@ def test_args_and_kwargs_reach_fun_and_jac():
         {"loss": "none"},
         {"bounds": (2, 3)},
         {"bounds": (1, 0)},
+        {"bounds": ([0], [5, 20])},
         {"max_nfev": 0},
         {"x_scale": -1},
         {"args": (1,)},
