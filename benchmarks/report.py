@@ -17,6 +17,7 @@ from benchmarks import (
     ablation,
     command_line,
     drop_ins,
+    fits,
     integers,
     many_minima,
     many_variables,
@@ -128,6 +129,12 @@ class Report:
     def many_variables(self) -> str:
         return many_variables.table(jobs=self.jobs)
 
+    def fits(self) -> str:
+        return fits.found_table(self.nist, self.jobs)
+
+    def fit_cost(self) -> str:
+        return fits.cost_table()
+
     def pending(self) -> str:
         cases = load_applied("applied", _seeds(3))
         duels = {budget: duel(cases, budget, Pending(16), jobs=self.jobs) for budget in BUDGETS}
@@ -233,8 +240,9 @@ def main() -> None:
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES, help="default: all")
     parser.add_argument("--docs", type=Path, default=DOCS, help="the folder to write in")
     options = parser.parse_args()
-    if {"race", "no_budget"} & {*options.tables} and not (options.nist and options.nist.is_dir()):
-        parser.error("race and no_budget need --nist, the folder of NIST's .dat files")
+    has_nist = options.nist and options.nist.is_dir()
+    if {"race", "no_budget", "fits"} & {*options.tables} and not has_nist:
+        parser.error("race, no_budget and fits need --nist, the folder of NIST's .dat files")
     if "yahpo_gym" in options.tables and not (options.yahpo and options.yahpo.is_dir()):
         parser.error("yahpo_gym needs --yahpo, the folder of YAHPO Gym's models")
 

@@ -12,7 +12,7 @@ from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
 from benchmarks.runner import Array
-from benchmarks.suites import nist
+from benchmarks.suites import curves_held_out, nist
 
 Model = Callable[[Array, Array], Array]
 Drawn = tuple[Model, Array, list[float]]
@@ -29,6 +29,7 @@ class Curve(NamedTuple):
     y: Array
     box: tuple[Array, Array]
     goal: float
+    truth: Array | None = None
 
 
 def _between(rng: Rng, low: float, high: float) -> float:
@@ -144,7 +145,7 @@ def _predation(rng: Rng) -> Drawn:
     return model, np.tile(np.linspace(0, 20, 25), 2), b
 
 
-KINDS: dict[str, Callable[[Rng], Drawn]] = {
+TUNED: dict[str, Callable[[Rng], Drawn]] = {
     "three Gaussian peaks": _peaks(3, lambda u: np.exp(-u * u / 2)),
     "five Lorentzian peaks": _peaks(5, lambda u: 1 / (1 + u * u)),
     "sine": _sine,
@@ -160,6 +161,7 @@ KINDS: dict[str, Callable[[Rng], Drawn]] = {
     "reaction kinetics": _kinetics,
     "predator and prey": _predation,
 }
+KINDS = TUNED | curves_held_out.KINDS
 
 
 def drawn(kind: str, instance: int) -> Curve:
@@ -176,7 +178,18 @@ def drawn(kind: str, instance: int) -> Curve:
         bounds=(0, upper / truth),
         diff_step=1e-6,
     )
-    return Curve(model, x, y, (0 * upper, upper), 2 * best.cost * y.var() * (1 + PRECISION))
+    return Curve(model, x, y, (0 * upper, upper), 2 * best.cost * y.var() * (1 + PRECISION), truth)
+
+
+def bell(n: int) -> Curve:
+    """One peak in data of any length."""
+
+    def model(b: Array, x: Array) -> Array:
+        return b[3] + b[0] * np.exp(-(((x - b[1]) / b[2]) ** 2) / 2)
+
+    x, truth = np.linspace(0, 100, n), np.array([3.0, 40, 3, 1])
+    noise = np.random.default_rng(0).normal(0, 0.3, n)
+    return Curve(model, x, model(truth, x) + noise, (0 * truth, 5 * truth), noise @ noise, truth)
 
 
 def from_nist(name: str, folder: Path) -> Curve:

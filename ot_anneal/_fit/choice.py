@@ -101,7 +101,7 @@ class Chooser:
                 self._search(search, whole.best_x, 0)
             elif own := self._search(search, opening, _QUICK if is_cheap else _QUICK_IF_LONG):
                 # The sample's own minimum is a worse start than the answer for all the data.
-                self.own = self._finished(search, own._replace(x=opening))
+                self.own = self._finished(search, own._replace(x=whole.best_x))
                 found.append(self.own)
             if not search.fits.ranked:
                 break
@@ -118,7 +118,7 @@ class Chooser:
         If that seems right, the search ends at `quick` times SciPy's calls.
         """
         tally, d, own = self.whole.tally, self.whole.d, None
-        left, patience = min(_CAP * d, _MOST), 0.0
+        left, patience = float(min(_CAP * d, _MOST)), 0.0
         if self.is_limited:
             left = tally.limit - tally.fun
             bought = _BOUGHT * left if left < math.inf else 0
@@ -163,5 +163,5 @@ class Chooser:
                 simplifier.fit = polish(whole, fit)
             # On an axis far from zero, the least change of a frequency turns its phase round.
             for j in ((abs(simplifier.fit.x - fit.x) > 0.01) & ~search.model.linear).nonzero()[0]:
-                simplifier.wrap(j)
+                simplifier.wrap(int(j))
         return simplifier.fit

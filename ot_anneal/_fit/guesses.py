@@ -61,8 +61,8 @@ class Guesses:
                 pool = pool[(sizes < _NEAR) & (sizes > 1 / _NEAR)]
             if (missing := n - len(pool)) > 0:
                 reach = model.scale[j] if model.reach.widens else 3 * abs(model.best_x[j])
-                ends = np.clip(model.origin[j] + np.array([-reach, reach]), lower, upper)
-                pool = self.rng.permutation(np.append(pool, self.rng.uniform(*ends, missing)))
+                low, high = np.clip(model.origin[j] + np.array([-reach, reach]), lower, upper)
+                pool = self.rng.permutation(np.append(pool, self.rng.uniform(low, high, missing)))
             x[:, j] = pool[:n]
         return x
 

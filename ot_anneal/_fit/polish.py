@@ -96,7 +96,7 @@ def _jacobian(model: Model, fit: Fit) -> Array | None:
         sizes = lengths(changes)
         if not ((sizes > 0).all() and np.isfinite(sizes).all() and taken.diagonal().all()):
             break
-        triangle = np.linalg.qr(changes / sizes, mode="r")
+        triangle = np.asarray(np.linalg.qr(changes / sizes, mode="r"))
         if max((bends / sizes).max(), 1e-5) * np.linalg.cond(triangle) < _ACCURATE:
             return changes.dot(np.linalg.inv(taken).T)
         aims *= np.minimum(1.0, 0.3 * _STRAIGHT * np.maximum(sizes, aims) / bends)
@@ -109,7 +109,7 @@ def _jacobian(model: Model, fit: Fit) -> Array | None:
 
 
 def _central_differences(model: Model, fit: Fit, steps: Array) -> tuple[Array, Array, Array]:
-    """Return the steps as taken, a column of changes for each, and the second differences' sizes."""
+    """Return the steps as taken, a column of changes for each, and how much each bends."""
     x, here = fit.x, fit.residuals
     leave = [(model.clip(end) != end).any(axis=1, keepdims=True) for end in (x + steps, x - steps)]
     steps, is_cut = np.where(leave[0], -steps, steps), leave[0] | leave[1]

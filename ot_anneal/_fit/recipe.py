@@ -165,7 +165,7 @@ class FitSearch:
 
     def _is_unanimous(self) -> bool:
         fits, enough = self.fits, 1 if self.model.linear.all() else _UNANIMOUS
-        return len(fits.ranked) == 1 and len(self._blind) >= enough and fits.ranked[0].effects.all()
+        return len(fits.ranked) == 1 and len(self._blind) >= enough and all(fits.ranked[0].effects)
 
     def _convinces(self, fit: Fit) -> bool:
         """Say whether the fit leaves only noise, and explains much that a guess does not.

@@ -104,7 +104,8 @@ class Residuals:
     is_complex: bool | None = None
 
     def __post_init__(self) -> None:
-        self._all_free, self._mask = bool(self.free.all()), None
+        self._all_free = bool(self.free.all())
+        self._mask: NDArray[np.bool_] | None = None
         self._workers: Evaluator | None = None
 
     def __call__(self, x: Array) -> Array:
@@ -200,6 +201,8 @@ class _Parcel(float):
 
 class _OnWorker(Functions):
     """Calls the model on a worker."""
+
+    fun: Any
 
     def read(self, kind: Kind, points: Array, sink: Sink, deadline: float) -> None:
         for i, point in enumerate(points):

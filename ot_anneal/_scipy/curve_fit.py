@@ -222,7 +222,7 @@ class _Data:
         rows = np.vstack(
             [(mask if mask.shape[-1] == n else mask.T).reshape(-1, n) for mask in masks]
         )
-        return self.on_points((~rows.any(axis=0)).nonzero()[0], n)
+        return self.on_points(np.flatnonzero(~rows.any(axis=0)), n)
 
     def on_points(self, points: Indices, n: int) -> "_Data":
         x, y, errors = (
