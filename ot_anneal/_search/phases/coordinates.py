@@ -25,6 +25,8 @@ _TRUST = 4
 # Where curvatures were foreseen to within this share, the next block does without measuring them.
 # Where to within half of it, the next two blocks, and so on up to a limit.
 _FORESEEN, _MOST_UNMEASURED = 0.3, 7
+# The net moves of up to so many last passes are extrapolated.
+_FOLLOWED = 3
 
 
 def descend_by_coordinates(search: Search) -> None:
@@ -35,6 +37,7 @@ def descend_by_coordinates(search: Search) -> None:
     size = max(_BLOCK, space.d // _MOST_BLOCKS, search.settings.width)
     blocks = np.array_split(search.rng.permutation(space.d), math.ceil(space.d / size))
     parabolas = _Parabolas(search)
+    earlier: list[tuple[Array, float]] = []
     with search.observer.showing("sweep"), objective.sampling():
         _try_weighted_mean(search)
         if objective.has_jac or not archive.has_answer:
@@ -48,12 +51,19 @@ def descend_by_coordinates(search: Search) -> None:
                 parabolas.step(axes, widths[axes])
             if before <= archive.tie():
                 return
-            if k:
-                # Passes zigzag down a valley, so their net move is worth following.
-                x, energy, move = *archive.best, space.offsets(start, archive.best_x)
-                ahead = objective.values(x + move / 3)[0]
-                if math.isfinite(length := parabola_vertex(-1, before, 0, energy[0], 1 / 3, ahead)):
-                    objective.values(x + length * move)
+            # The first pass comes down into a valley, and the others zigzag along it.
+            earlier = [(start, before), *earlier][: min(k, _FOLLOWED)]
+            for start, before in earlier:
+                _extrapolate(search, start, before)
+
+
+def _extrapolate(search: Search, start: Array, before: float) -> None:
+    """Try the bottom of a parabola along the line from an earlier point through the best one."""
+    x, energy = search.archive.best
+    move = search.space.offsets(start, x)
+    ahead = search.objective.values(x + move / 3)[0]
+    if math.isfinite(length := parabola_vertex(-1, before, 0, energy[0], 1 / 3, ahead)):
+        search.objective.values(x + length * move)
 
 
 def _try_weighted_mean(search: Search) -> None:
@@ -89,6 +99,16 @@ class _Parabolas:
             through[axes],
         )
 
+        # Along each axis, the lowest place that was probed and what it gained.
+        lowest, gains = x.copy(), np.zeros(len(x))
+
+        def probe(places: Array) -> Array:
+            energies = read(places)
+            for place, gain in zip(places, energy - energies, strict=True):
+                better = (place != x) & (gain > gains)
+                lowest[better], gains[better] = place[better], gain
+            return energies
+
         def read(places: Array) -> Array:
             points = np.tile(through, (len(places), 1))
             points[:, axes] = places
@@ -102,14 +122,17 @@ class _Parabolas:
         if self._unmeasured:
             self._unmeasured -= 1
             slopes = jacobian(
-                lambda z: read(z) - (z - x) ** 2 @ curvatures / 2, space, x, energy, widths
+                lambda z: probe(z) - (z - x) ** 2 @ curvatures / 2, space, x, energy, widths
             )
         else:
             foreseen = curvatures
-            slopes, curvatures = slopes_and_curvatures(read, space, x, energy, widths)
+            slopes, curvatures = slopes_and_curvatures(probe, space, x, energy, widths)
             self._curvatures[axes] = curvatures * space.scale**2
             error = np.sqrt(np.mean((foreseen / curvatures - 1) ** 2))
             self._unmeasured = int(min(np.nan_to_num(_FORESEEN / error), _MOST_UNMEASURED))
         stiffness = np.maximum(curvatures, np.abs(slopes / widths) / _TRUST)
         step = space.clip(x - np.nan_to_num(slopes / stiffness)) - x
         search_line(lambda z: read(z[None])[0], space, x, energy, step, slopes @ step, 1, 2, most=2)
+        if energy - archive.best_energy < gains.sum() > gains.max():
+            # Parabolas have missed the bumps that the probes found.
+            read(lowest[None])
