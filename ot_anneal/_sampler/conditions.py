@@ -68,8 +68,9 @@ def _explain(table: Array, present: Mask, unordered: Mask, whole: Mask) -> list[
     known = ~np.isnan(table)
     parents = np.flatnonzero(known[present].all(axis=0) & known[~present].any(axis=0)).tolist()
     options = []
-    # Of equally good parents, one with few values is the least likely to fit by chance.
-    for k in sorted(parents, key=lambda k: len(np.unique(table[:, k]))):
+    # Of equally good parents, one with few values is the least likely to fit by chance. Of those
+    # with many, time comes first: a study is more often resumed than its numbers sort themselves.
+    for k in sorted(parents[::-1], key=lambda k: min(len(np.unique(table[:, k])), len(table) / 2)):
         seen = np.unique(table[present, k])
         if unordered[k]:
             options.append(Condition(k, labels=seen))

@@ -165,11 +165,15 @@ class Proposer:
             merit.value = model = self._models[kind, "value"]
             # Halves cannot overflow.
             model.fit(unit[valued], values[valued, None] / 2 - values[valued].min() / 2, number)
-            # Held values may rule out any gain, and a bold choice would then only seek the unknown.
-            model.lean(_PESSIMISM, self._boldness if np.isnan(self._held).all() else 1)
+            is_held = not np.isnan(self._held).all()
+            model.lean(_PESSIMISM, 1 if is_held else self._boldness)
             heights = (model.predict(unit[valued]).mean if self._noisy else model.y)[:, 0]
             rivals = ((energies < INFEASIBLE) & (region.rows >= region.centre))[valued]
             merit.goal = heights[rivals].min(initial=heights.max())
+            if is_held:
+                # Held values may put the best out of reach, and then only the unknown would score.
+                reachable = model.predict(region.to_unit(self._hold(x))).mean.min()
+                merit.goal = max(merit.goal, reachable)
             if len(pending) or not valued.all():
                 # A failure leaves nothing to learn at its point, though it gives no value.
                 guesses = model.believe(np.concatenate([pending, unit[~valued]]))[: len(pending), 0]

@@ -107,7 +107,8 @@ class Terrain:
     def other_basin(self, size: int, rng: np.random.Generator) -> Region | None:
         """Draw a basin, with a preference for low ones and for those with few points so far."""
         isolation = self._isolation()
-        leads = (isolation > _BASIN).nonzero()[0][1 : 1 + _MOST_BASINS]
+        is_lead = (isolation > _BASIN) & (self._energies[self._spaced] < np.inf)
+        leads = is_lead.nonzero()[0][1 : 1 + _MOST_BASINS]
         if not len(leads):
             return None
         rows = self._spaced[leads]

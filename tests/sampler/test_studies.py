@@ -75,12 +75,12 @@ def test_the_velocity_steers_gibbs_weighted_particles():
             stages.append(stage)
             return -super().displacement(stage)
 
-    reversed_study = tuned(bowl, 12, OTAnnealSampler(0, velocity=Spy()))
+    reversed_study = tuned(bowl, 20, OTAnnealSampler(0, velocity=Spy()))
     values = [trial.value for trial in reversed_study.trials]
     assert stages[0].energies.tolist() == sorted(values[:8])
     law = np.exp(-(stages[0].next_beta - stages[0].beta) * stages[0].energies)
     np.testing.assert_allclose(stages[0].weights, law / law.sum())
-    assert tried(reversed_study) != tried(tuned(bowl, 12))
+    assert tried(reversed_study) != tried(tuned(bowl, 20))
 
 
 def test_a_long_study_leaves_a_wide_well_for_a_deeper_branch_and_polishes():
