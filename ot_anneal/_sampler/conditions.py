@@ -70,7 +70,8 @@ def _explain(table: Array, present: Mask, unordered: Mask, whole: Mask) -> list[
     options = []
     # Of equally good parents, one with few values is the least likely to fit by chance. Of those
     # with many, time comes first: a study is more often resumed than its numbers sort themselves.
-    for k in sorted(parents[::-1], key=lambda k: min(len(np.unique(table[:, k])), len(table) / 2)):
+    counts = {k: min(len(np.unique(table[:, k])), len(table) / 2) for k in parents}
+    for k in sorted(parents, key=lambda k: (counts[k], -k)):
         seen = np.unique(table[present, k])
         if unordered[k]:
             options.append(Condition(k, labels=seen))

@@ -135,7 +135,7 @@ def test_a_time_limit_that_buys_few_evaluations_brings_in_the_model(monkeypatch)
 
 @pytest.mark.parametrize(
     "problem_sizes",
-    [[(n, 4) for n in range(150, 701, 25)], [(150, d) for d in range(14, 55, 2)]],
+    [[(n, 4) for n in range(130, 501, 20)], [(150, d) for d in range(14, 55, 2)]],
     ids=["budget", "variables"],
 )
 def test_the_models_share_fades_without_a_cliff(monkeypatch, problem_sizes):

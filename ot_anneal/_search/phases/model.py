@@ -17,7 +17,7 @@ from ot_anneal.stage import Cloud
 
 # A proposal takes some milliseconds, so the model gets at most this many evaluations. That halves
 # at this budget, and at this many real variables, where descents need all that there is.
-_MOST, _HALVING_BUDGET, _HALVING_VARIABLES = 140, 300, 25
+_MOST, _HALVING_BUDGET, _HALVING_VARIABLES = 140, 220, 25
 # Before the first descent it gets this share of them, but at least this many, and these for each
 # real and each other variable.
 _FIRST_SHARE, _FIRST, _FIRST_PER_REAL, _FIRST_PER_DISCRETE = 0.7, 16, 4, 12
