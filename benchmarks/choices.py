@@ -1,12 +1,11 @@
-"""Choices under linear constraints, with no budget: how often a run ends at the exact optimum.
+"""Choices under constraints, and amounts with switches: how often a run ends at the optimum.
 
 The references come from `linear_sum_assignment`, `milp` and enumeration.
 """
 
-import argparse
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations, permutations, product
 from typing import Any, NamedTuple
@@ -20,11 +19,12 @@ from scipy.optimize import (
     milp,
 )
 
+from benchmarks import command_line
 from benchmarks.runner import Array, parallel_map
 from benchmarks.scoring import markdown
 from ot_anneal import OTAnnealer, Status
 
-PRECISION = 1e-6
+PRECISION, NEAR, BUDGET = 1e-6, 0.01, 500
 
 
 class Choice(NamedTuple):
@@ -186,37 +186,42 @@ PROBLEMS: dict[str, Callable[[np.random.Generator], Choice]] = {
 }
 
 
-def _run(name: str, seed: int) -> tuple[bool, bool, bool, int, float]:
+def _run(name: str, budget: int | None, seed: int) -> tuple[float, ...]:
     problem, started = PROBLEMS[name](np.random.default_rng(seed)), time.process_time()
-    result = OTAnnealer(random_state=seed).minimize(problem.fun, **problem.statement)
-    solved = result.success and result.fun <= problem.minimum + PRECISION * abs(problem.minimum)
-    misled = result.status == Status.AGREED and not solved
-    return solved, result.success, misled, result.nfev, time.process_time() - started
+    exact, near = problem.minimum + np.array([PRECISION, NEAR]) * abs(problem.minimum)
+    annealer = OTAnnealer(random_state=seed)
+    if budget:
+        bounds = problem.statement["bounds"]
+        annealer.set_params(max_evals=budget * len(getattr(bounds, "lb", bounds)), target=exact)
+    result = annealer.minimize(problem.fun, **problem.statement)
+    value = result.fun if result.success else np.inf
+    misled = result.status == Status.AGREED and value > exact
+    return value <= exact, value <= near, misled, result.nfev, time.process_time() - started
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.choices", description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 103), help="a range")
-    parser.add_argument("--only", default="", metavar="REGEX")
-    parser.add_argument("--jobs", type=int, default=1)
-    options = parser.parse_args()
+def table(only: str, seeds: Sequence[int], budget: int | None = None, jobs: int = 1) -> str:
+    """Run each problem whose name matches `only`. Each seed draws another instance."""
     runs = {
-        name: np.array(parallel_map(partial(_run, name), range(*options.seeds), options.jobs))
-        for name in filter(re.compile(options.only).search, PROBLEMS)
+        name: np.array(parallel_map(partial(_run, name, budget), seeds, jobs))
+        for name in filter(re.compile(only).search, PROBLEMS)
     }
     runs["all"] = np.concatenate(list(runs.values()))
     rows = [
         [
             name,
-            *(f"{count:.0f}/{len(table)}" for count in table[:, :3].sum(axis=0)),
-            f"{np.median(table[:, 3]):,.0f}",
-            f"{np.median(table[:, 4]):.1f}",
+            *(f"{count:.0f}/{len(found)}" for count in found[:, :3].sum(axis=0)),
+            f"{np.median(found[:, 3]):,.0f}",
+            f"{np.median(found[:, 4]):.1f}",
         ]
-        for name, table in runs.items()
+        for name, found in runs.items()
     ]
-    header = ["problem", "optimal", "feasible", "agreed in error", "median evaluations", "seconds"]
-    print(markdown(header, rows))
+    header = ["problem", "optimal", "within 1%", "agreed in error", "median evaluations", "seconds"]
+    return markdown(header, rows)
 
 
-if __name__ == "__main__":
-    main()
+def main() -> None:
+    parser = command_line(__doc__, "only")
+    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 103), help="a range")
+    parser.add_argument("--budget", type=int, help="per variable; a run then ends at the optimum")
+    options = parser.parse_args()
+    print(table(options.only, range(*options.seeds), options.budget, options.jobs))

@@ -15,7 +15,9 @@ import numpy as np
 
 from benchmarks import (
     ablation,
+    choices,
     command_line,
+    constrained,
     drop_ins,
     fits,
     integers,
@@ -149,6 +151,17 @@ class Report:
 
     def noise_few(self) -> str:
         return noise.few_evaluations(jobs=self.jobs)
+
+    def constrained(self) -> str:
+        suites = {name: constrained.SUITES[name] for name in ("CEC 2020", "steps and kinks")}
+        return constrained.table(suites, _seeds(3), jobs=self.jobs)
+
+    def switches(self) -> str:
+        return choices.table("generators|assets", _seeds(2), choices.BUDGET, self.jobs)
+
+    def measured(self) -> str:
+        suite = tuning.tasks("constrained", "report", Path())
+        return tuning.table(suite, ["minimize", "sampler"], ["TPE", "COBYQA"], jobs=self.jobs)
 
     def noise(self) -> str:
         return noise.table(load("bbob5", instances=1), jobs=self.jobs)

@@ -18,7 +18,7 @@ _LONGEST_CHAIN = 6
 _BEAM, _PARTNERS, _MOST_STEPS = 600, 50, 1000
 # A variable is smooth if a step of this share of its scale changes something.
 _FINEST = 1e-5
-_LONGER_STEPS = 3
+_LONGER_STEPS = 4
 
 Chains = NDArray[np.intp]
 
@@ -77,6 +77,20 @@ def single_steps(objective: Objective, x: Array, moving: NDArray[np.bool_], widt
     kept = np.flatnonzero(~((table == table[0]).all(axis=1) & ~space.integer[along])[1:]) + 1
     changes = ranked(table[kept, 1:] - table[0, 1:])
     return Steps(along[kept], to[kept] - x[along[kept]], table[kept, 0], changes, table[0, 1:])
+
+
+def narrow_steps(objective: Objective, x: Array, steps: Steps, widths: Array) -> bool:
+    """Halve the `widths` of the measured steps that skip an entry, and say whether any did."""
+    space = objective.space
+    asked = ~space.integer[steps.axes] & (widths > _FINEST * space.scale)[steps.axes]
+    if not asked.any():
+        return False
+    axes = steps.axes[asked]
+    rows = along_axes(partial(rows_at, objective), x, axes, x[axes] + steps.offsets[asked] / 2)
+    halfway = ranked(rows - steps.rows)
+    skips = halfway.any(axis=1) & (halfway != steps.changes[asked]).any(axis=1)
+    widths[axes[skips]] /= 2
+    return bool(skips.any())
 
 
 def exchanges(steps: Steps, gaps: Array, effects: Array, swaps_first: bool) -> list[Chains]:

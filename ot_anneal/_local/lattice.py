@@ -10,7 +10,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.energy import INFEASIBLE, ranked
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
-from ot_anneal._local.exchanges import Chains, Steps, exchanges, single_steps
+from ot_anneal._local.exchanges import Chains, Steps, exchanges, narrow_steps, single_steps
 from ot_anneal._local.forecast import Forecast
 from ot_anneal._local.linearized import Linearized, Undefined, rows_at
 from ot_anneal._local.polytope import Polytope, separable_model
@@ -65,7 +65,7 @@ class LatticeDescent:
         self.rng = np.random.default_rng(objective.budget.nfev)
 
     def run(self, point: Minimum, incumbent: float | None) -> Minimum:
-        point, settled = self._repaired(point), not self.mixed
+        point, settled, widths = self._repaired(point), not self.mixed, self.structure.widths
         if self._is_held_back(point) and self.rng.random() < 0.5:
             point = self._dived(point)
         trusts_model = self.polytope is not None and (self.polytope.is_whole or not self.mixed)
@@ -77,11 +77,13 @@ class LatticeDescent:
                 if not (point.polished or self._is_held_back(point)):
                     return point
             moving = self.own & self.space.active(point.x)
-            steps = single_steps(self.objective, point.x, moving, self.structure.widths)
+            steps = single_steps(self.objective, point.x, moving, widths)
             if steps.energies.min(initial=np.inf) < point.energy:
                 point, settled = self._stride(point, steps), not self.mixed
                 continue
             if settles_now := not settled:
+                continue
+            if self._leads(point) and narrow_steps(self.objective, point.x, steps, widths):
                 continue
             lower = self._by_model(point, steps) if trusts_model else None
             trusts_model = lower is not None
