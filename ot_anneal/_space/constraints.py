@@ -15,7 +15,7 @@ from ot_anneal._evaluation import returns
 EQUALITY_TOLERANCE = 1e-7
 # A linear equality that is kept feasible holds to this share of its terms.
 KEPT_TOLERANCE = 1e-9
-# SLSQP's memory grows as the square of this, to about 1 GB, and its time as the cube.
+# A descent's memory grows as the square of this, to about 1 GB, and its time as the cube.
 MOST_CONSTRAINED_VARIABLES = 2000
 
 

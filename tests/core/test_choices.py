@@ -45,6 +45,14 @@ def test_switches_tied_to_amounts(gated):
     assert_solved(choices.generators(5, gated, np.random.default_rng(0)))
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", ["3 assets of 10", "4 gated assets of 15"])
+def test_the_best_assets_are_held(name, seed):
+    problem = choices.PROBLEMS[name](np.random.default_rng(seed))
+    searcher = annealer(max_evals=6000, target=1.01 * problem.minimum, random_state=seed)
+    assert searcher.minimize(problem.fun, **problem.statement).success
+
+
 @pytest.mark.parametrize("fold", [np.abs, np.square])
 def test_linear_rows_are_found_inside_a_function(fold):
     problem = choices.assignment(6, np.random.default_rng(2))

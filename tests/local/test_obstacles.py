@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
+from benchmarks import constrained
+from benchmarks.ours import OURS
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._local.descent import descend
@@ -44,6 +46,12 @@ def test_a_kink_is_followed_along_a_constraint(seed):
     start = np.random.default_rng(seed).uniform(0, 3, 6)
     found = descend_from(start, lambda x: (weights * x).max(), LinearConstraint(np.ones(6), 3, 3))
     assert found.energy == pytest.approx(3 / (1 / weights).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["shelf", "furnaces", "ripple", "worst_case"])
+def test_functions_that_round_or_take_a_maximum(name, seed):
+    assert constrained.evaluations_to_solve(OURS, name, 400, seed) < np.inf
 
 
 def test_nine_tenths_of_the_box_fail():
