@@ -154,7 +154,7 @@ class Report:
 
     def constrained(self) -> str:
         suites = {name: constrained.SUITES[name] for name in ("CEC 2020", "steps and kinks")}
-        return constrained.table(suites, _seeds(3), jobs=self.jobs)
+        return constrained.table(suites, _seeds(2), jobs=self.jobs)
 
     def switches(self) -> str:
         return choices.table("generators|assets", _seeds(2), choices.BUDGET, self.jobs)
