@@ -84,7 +84,7 @@ class Chooser:
             return None
         fit = self._finished(search, self._choose(search.fits.ranked, self.own))
         with tally.at_most(math.inf, self.deadline):
-            search.finish_others(fit)
+            search.finish_others()
         self.rivals = search.fits.ranked
         return fit
 
@@ -132,6 +132,7 @@ class Chooser:
                 search.look_wide(patience)
         with tally.at_most(self._to_finish()):
             search.finish_best()
+            search.exchange_terms()
         return own
 
     def _to_finish(self) -> float:

@@ -137,14 +137,17 @@ class FitSearch:
         elif ranked and not (ranked[0].converged and ranked[0].jacobian is not None):
             self.finish(ranked[0].x)
 
-    def finish_others(self, best: Fit) -> None:
-        """Finish the fits that are about as good, such as that with two like terms exchanged."""
+    def exchange_terms(self) -> None:
+        """Let like terms of the best fit change places, as their bounds may then suit them."""
         model = self.model
         own, *alike = model.shapes_like(int((~model.linear).argmax()))
-        for other in alike:
+        for other in alike if self.fits.ranked else ():
+            best = self.fits.ranked[0]
             x = model.clip(changed(best.x, own + other, best.x[other + own]))
             if model.costs(x[None])[0] <= best.tie:
                 descend(model, self.fits, x)
+
+    def finish_others(self) -> None:
         for fit in self.fits.ranked[:_LISTED]:
             if not fit.converged and fit.cost <= self.fits.plausible():
                 self.finish(fit.x)

@@ -22,6 +22,8 @@ _TURNS = (2 * np.pi, np.pi, 1.0, 360.0)
 _MOST_STEPS, _BATCH, _MATCHES = 6000, 32, 3
 # A frequency within this share of the start is what the user meant, even if it is an alias.
 _MEANT = 0.25
+# The relative change that shows how fast a wave is.
+_NUDGE = 1e-9
 # The most sets of parameters that are negated together, in one term.
 _MOST_FLIPS = 16
 
@@ -136,7 +138,13 @@ class Simplifier:
             changes = (model.residuals(trials) - fit.residuals).T
             gaps = np.fmin(lengths(changes - basis.dot(basis.T.dot(changes))), np.inf)
             if gaps.min() < 0.5 * height:
-                found = descend(model, Fits(), x := trials[gaps.argmin()])
+                x = trials[gaps.argmin()]
+                # The wave is slower if the same share of the parameter changes less. A shorter
+                # period is a lower number too.
+                ends = model.residuals(np.array([x, changed(x, j, x[j] * (1 - _NUDGE))]))
+                if not lengths(np.diff(ends.T))[0] < _NUDGE * sizes[j]:
+                    continue
+                found = descend(model, Fits(), x)
                 if found and found.cost <= fit.plausible and abs(found.x[j] / x[j] - 1) < _MEANT:
                     self.fit = found
                     return True

@@ -66,6 +66,17 @@ def test_an_alias_gives_way_to_the_frequency_nearest_the_start():
     assert_allclose(result.x, [2, 17, 2], rtol=0.01)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_period_is_not_traded_for_a_shorter_alias(seed):
+    def cycle(month, a, b, period):
+        return a * np.cos(2 * np.pi * month / period) + b * np.sin(2 * np.pi * month / period)
+
+    months = np.arange(1.0, 169)
+    y, bounds = noisy(cycle(months, 1, 2, 25.9), 1), ([-9, -9, 0], [9, 9, 60])
+    popt, _ = curve_fit(cycle, months, y, bounds=bounds, max_nfev=600, rng=seed)
+    assert popt[2] == pytest.approx(25.9, rel=0.02)
+
+
 def test_of_exact_fits_the_nearest_to_the_start_is_kept():
     popt, _ = curve_fit(lambda x, phase: np.sin(x + phase), X, np.sin(X), 6.5)
     assert_allclose(popt, 2 * np.pi)
