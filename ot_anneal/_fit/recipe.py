@@ -50,7 +50,8 @@ class FitSearch:
         self.fits = Fits()
         self.guesses = Guesses(self.model, self.fits, self.start, self.axes, self.rng)
         self._redraw = Redraw(self.guesses)
-        self._test_linearity_below = math.inf
+        # The cost below which linearity is tested anew, and the calls after which it is.
+        self._next_test = math.inf, math.inf
         # The cost of a typical guess, in each round.
         self._blind: list[float] = []
 
@@ -160,11 +161,12 @@ class FitSearch:
         descend(self.model, self.fits, x[costs.argmin()], self.fits.plausible())
 
     def _find_linear(self) -> None:
-        """Test the parameters, and again whenever the best point has become far better."""
-        if (cost := self.model.best_cost) < self._test_linearity_below:
-            self._test_linearity_below = cost / 2
-            if find_linear(self.model, self.guesses):
-                self._test_linearity_below = -math.inf if self.model.linear.any() else cost / 100
+        """Test the parameters, and again later if some had no effect or none was linear."""
+        model, (below, after) = self.model, self._next_test
+        if (cost := model.best_cost) < below or model.tally.fun > after:
+            self._next_test = cost / 2, 1.5 * model.tally.fun
+            if find_linear(model, self.guesses):
+                self._next_test = -math.inf if model.linear.any() else cost / 100, math.inf
 
     def _is_unanimous(self) -> bool:
         fits, enough = self.fits, 1 if self.model.linear.all() else _UNANIMOUS
