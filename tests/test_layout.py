@@ -1,4 +1,5 @@
 import ast
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -84,3 +85,12 @@ def test_each_class_says_what_it_is():
         if isinstance(node, ast.ClassDef) and not ast.get_docstring(node)
     ]
     assert silent == []
+
+
+def test_the_drop_ins_leave_all_evaluations_to_phases():
+    def asks_for_points(source):
+        return bool(re.search(r"objective\.(values|measure|submit|probe|gradients)\b", source))
+
+    homes = {path.parts[0] for path, source in SOURCES.items() if asks_for_points(source)}
+    assert "_search" in homes
+    assert "_scipy" not in homes

@@ -13,12 +13,9 @@ import numpy as np
 from ot_anneal._checks import Array
 from ot_anneal._core.status import Status, Stop
 from ot_anneal._evaluation.workers import spread
-from ot_anneal._scipy import arguments
 from ot_anneal._scipy.calls import ConstraintsAtHome, UndefinedOutside
 from ot_anneal._search.phases.derivatives import derivatives
 from ot_anneal._search.search import Recipe, Search
-from ot_anneal._search.settings import Settings
-from ot_anneal._space.space import Space
 from ot_anneal.annealer import OTAnnealer
 
 _UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError)
@@ -26,12 +23,6 @@ _UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError)
 _LOCAL = ("descent", "hopping")
 # The share of a limit on evaluations that is kept for the user's local method.
 _FOR_LOCAL_METHOD = 0.1
-
-
-def settings_for(space: Space, limit: float, spend: bool, **parameters: Any) -> Settings:
-    """Return the settings of an `OTAnnealer` that may make `limit` evaluations."""
-    annealer = OTAnnealer(max_evals=None if limit == math.inf else int(limit), **parameters)
-    return replace(Settings.of(annealer, space), spend=spend)
 
 
 def for_local_method(limit: float) -> int:
@@ -63,8 +54,8 @@ class Adapter:
         self.functions, self.space = run.functions, run.space
         self.reason: str | None = None
         self.derivatives: list[Array] = []
-        self._strict = arguments.keeps_feasible(problem.get("constraints"))
-        if self.functions.constraints is not None and (samples_inside or self._strict):
+        self._samples_inside, self._stated = samples_inside, self.functions.constraints
+        if self._stated is not None and (samples_inside or self._stated.keeps):
             run.admits, run.functions = self._admits, copy(self.functions)
             if samples_inside:
                 run.functions.fun = UndefinedOutside(self.functions)
@@ -88,8 +79,15 @@ class Adapter:
         return result
 
     def _admits(self, point: Array, ineq: Array, eq: Array) -> bool:
-        descends = self.in_local_search and not self.search.objective.is_sampling
-        return bool((ineq <= 0).all()) or (descends and not self._strict)
+        stated: Any = self._stated
+        # One inequality with `keep_feasible` keeps `func` within all of them.
+        strict = stated.keeps and stated.kept(point)[0].any()
+        if self._samples_inside:
+            # The flag on an equality is ignored, as in SciPy: no sample would ever meet it.
+            strict = strict or self.search.objective.is_sampling or not self.in_local_search
+        elif not stated.admits(point, ineq, eq):
+            return False
+        return not strict or bool((ineq <= 0).all())
 
     def _can_send_constraints(self) -> bool:
         """SciPy has taken lambdas as constraints with any pool, so try whether these arrive."""

@@ -38,12 +38,7 @@ def rng_by_keyword(function: Callable[P, T]) -> Callable[P, T]:
 
 def new_generator(rng: Any) -> np.random.Generator:
     """Follow the rules of ``rng=``: None means fresh entropy."""
-    try:
-        return seeds.generator(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be None, a non-negative int, a SeedSequence or a Generator; got {rng!r}."
-        ) from None
+    return seeds.generator(rng, "rng")
 
 
 def generator(rng: Any, seed: Any) -> np.random.Generator:
@@ -137,13 +132,6 @@ def keywords(name: str, given: Any) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise TypeError(f"{name} must be a dict or None, got {given!r}.")
     return dict(given or {})
-
-
-def keeps_feasible(constraints: Any) -> bool:
-    """Say whether an inequality has ``keep_feasible``, which SciPy ignores on an equality."""
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    flagged = [one for one in listed if np.any(getattr(one, "keep_feasible", False))]
-    return any(np.any(np.less(one.lb, one.ub) & one.keep_feasible) for one in flagged)
 
 
 def parameter_names(function: Any) -> set[str]:

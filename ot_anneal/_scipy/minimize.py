@@ -19,6 +19,7 @@ from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.derivatives import cost_of_derivatives
 from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import LocalMethod
+from ot_anneal._search.phases.sample import spend_rest
 from ot_anneal._search.search import Search
 from ot_anneal.annealer import OTAnnealer
 
@@ -154,10 +155,8 @@ def minimize(
                 last(search)
         adapter.differentiate(order, search)
         # Probes that were answered from memory leave a little of a budget that is to be spent.
-        if 0 < (left := search.budget.room()) <= for_derivatives:
-            lowest = search.archive.best_energy
-            if search.objective.values(space.sample(search.rng, int(left))).min() < lowest:
-                adapter.derivatives = []
+        if 0 < search.budget.room() <= for_derivatives and spend_rest(search):
+            adapter.derivatives = []
 
     reserve = for_derivatives + (for_local_method(budget - for_derivatives) if last else 0)
     result = adapter.solve(Frame(closing=[close], reserve=reserve), max_evals=budget)

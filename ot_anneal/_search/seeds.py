@@ -8,15 +8,14 @@ import numpy as np
 _KINDS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Any, name: str = "random_state") -> np.random.Generator:
     if isinstance(seed, np.random.RandomState):
         return np.random.default_rng(seed.randint(2**31, size=4))
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise type(error)(
-            "random_state must be None, a non-negative int, a Generator or a RandomState; "
-            f"got {seed!r}."
+            f"{name} must be None, a non-negative int, a Generator or a RandomState; got {seed!r}."
         ) from None
 
 

@@ -215,6 +215,16 @@ def test_keep_feasible_keeps_fun_from_the_other_side(minimize):
     np.testing.assert_allclose(result.x, np.sqrt(2 / 3), atol=1e-4)
 
 
+def test_a_kept_equality_holds_beside_a_kept_inequality(minimize):
+    fun = Recorder(bowl)
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1, keep_feasible=True)
+    half = LinearConstraint([[1, 0]], 0, keep_feasible=True)
+    minimize(
+        fun, [1.0, 0], bounds=BOX, constraints=[circle, half], options={"maxfev": 30, "rng": 0}
+    )
+    np.testing.assert_allclose([x @ x for x in fun.points], 1, rtol=0, atol=1e-7)
+
+
 def test_a_callback_in_the_style_of_trust_constr(minimize):
     def callback(xk, state):
         assert state.fun == bumpy(xk)

@@ -37,6 +37,12 @@ def evaluate_sample(search: Search, x: Array) -> Cloud:
     return cloud
 
 
+def spend_rest(search: Search) -> bool:
+    """Sample with all that the limits leave, and say whether that found a new best point."""
+    lowest, n = search.archive.best_energy, int(search.budget.room())
+    return bool(search.objective.values(search.space.sample(search.rng, n)).min() < lowest)
+
+
 def anneal_near_best(search: Search) -> None:
     """Cool a small cloud around the best point until it freezes, in place of a descent."""
     settings, space, archive, rng = search.settings, search.space, search.archive, search.rng
