@@ -80,6 +80,9 @@ class _Restarts:
                         self._round()
                     if settings.polish:
                         polish(search)
+                if search.budget.left <= 0:
+                    # A caller's scope is spent, and a round in it would never ask for a point.
+                    search.budget.refuse()
                 longest *= tuning.growth
 
     def _spend_small_budget(self) -> None:

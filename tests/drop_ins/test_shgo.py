@@ -144,14 +144,15 @@ def test_workers_give_the_serial_run_and_work_out_the_constraints():
         return np.sin(3 * x).sum()
 
     def mapper(function, items):
-        batches.append(len(items))
-        return map(function, items)
+        before, answers = len(limit.points), [*map(function, items)]
+        batches.append(len(limit.points) - before)
+        return answers
 
-    call = {"constraints": {"type": "ineq", "fun": limit}, "options": {"maxfev": 300}}
+    call = {"constraints": {"type": "ineq", "fun": limit}, "options": {"maxfev": 120}}
     parallel = shgo(waves, BOX, workers=2, **call)
     assert not limit.points
     mapped = shgo(waves, BOX, workers=mapper, **call)
-    assert sum(batches) == len(limit.points)
+    assert sum(batches) == len(limit.points) >= mapped.nfev
     serial = shgo(waves, BOX, **call)
     assert parallel.xl.tolist() == serial.xl.tolist() == mapped.xl.tolist()
     assert mapped.nfev == serial.nfev == parallel.nfev
