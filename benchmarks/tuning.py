@@ -218,7 +218,7 @@ PEERS = {
 }
 PEER_SEEDS = {"TPE": 4, "TPE, 8": 4, "GPSampler": 1, "COBYQA": 3}
 # The others do not plan by the budget, so the start of a long run is a short run.
-PLANNERS = ("minimize", "ask_tell, 8")
+PLANNERS = ("minimize", "search CV", "ask_tell, 8")
 
 
 def record(way: str, task: Task, budget: int, seed: int) -> list[list[float]]:
