@@ -1,3 +1,5 @@
+"""The package is laid out as docs/architecture.md says."""
+
 import ast
 import re
 from collections import Counter
@@ -7,27 +9,27 @@ import pytest
 
 import ot_anneal
 
-LAYERS = [
-    ["_checks"],
-    ["stage"],
-    ["_evaluation"],
-    ["_space"],
-    ["_core"],
-    ["_local"],
-    ["gibbs", "problems"],
-    ["dynamics", "velocity", "schedules"],
-    ["_surrogate"],
-    ["_search"],
-    ["_fit"],
-    ["_sampler"],
-    ["_tuning", "session"],
-    ["annealer"],
-    ["_scipy", "model_selection", "optuna", "plots", "testing"],
-    ["__init__"],
-]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs/architecture.md").read_text("utf-8")
+ROWS = re.findall(r"^\| (`.+?) \|", PAGE.split("## Layers")[1].split("##")[0], re.MULTILINE)
+HEIGHT = {name: -i for i, row in enumerate(ROWS) for name in re.findall(r"`(\w+)", row)}
 PACKAGE = Path(ot_anneal.__file__).parent
 SOURCES = {path.relative_to(PACKAGE): path.read_text("utf-8") for path in PACKAGE.rglob("*.py")}
+
+
+def part_of(path):
+    return path.parts[0].removesuffix(".py")
+
+
+def calls_in(parts):
+    """Return the file and the text of each call in these parts."""
+    return [
+        (path.as_posix(), ast.unparse(node))
+        for path, source in SOURCES.items()
+        if part_of(path) in parts
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Call)
+    ]
 
 
 def parts_imported_by(source):
@@ -57,14 +59,48 @@ def test_each_form_of_import_is_seen(source, part):
     assert list(parts_imported_by(source)) == [part]
 
 
-def test_imports_point_down():
-    edges = {
-        (path.parts[0].removesuffix(".py"), used)
+@pytest.fixture(scope="module")
+def imports():
+    return {
+        (part_of(path), used)
         for path, source in SOURCES.items()
         for used in parts_imported_by(source)
     }
-    assert ("_search", "_core") in edges
-    assert [(user, used) for user, used in edges if HEIGHT[used] > HEIGHT[user]] == []
+
+
+def test_the_page_lists_every_part():
+    assert set(HEIGHT) == set(map(part_of, SOURCES))
+
+
+def test_the_files_that_the_page_names_exist():
+    paths = re.findall(r"`([\w/]+(?:\.py|/))`", PAGE)
+    assert "_search/recipe.py" in paths
+    assert [
+        path for path in paths if not ((PACKAGE / path).exists() or (ROOT / path).exists())
+    ] == []
+
+
+def test_imports_point_down(imports):
+    assert ("_search", "_core") in imports
+    assert [(user, used) for user, used in imports if HEIGHT[used] > HEIGHT[user]] == []
+
+
+def test_the_drop_ins_leave_the_search_to_phases(imports):
+    assert not imports & {("_scipy", part) for part in ("_local", "_surrogate", "dynamics")}
+    evaluates = re.compile(r"objective\.(values|measure|submit|probe|gradients|evaluate|call)")
+    assert any(evaluates.search(call) for _, call in calls_in({"_search"}))
+    assert [(file, call) for file, call in calls_in({"_scipy"}) if evaluates.search(call)] == []
+
+
+def test_every_way_to_tune_uses_the_one_surrogate(imports):
+    assert {(user, "_surrogate") for user in ("_search", "_sampler", "model_selection")} <= imports
+
+
+def test_no_search_draws_fresh_entropy():
+    parts = {part for part, height in HEIGHT.items() if height <= HEIGHT["_fit"]}
+    made = [(file, call) for file, call in calls_in(parts) if "default_rng(" in call]
+    assert made
+    assert [(file, call) for file, call in made if re.search(r"default_rng\((None)?\)", call)] == []
 
 
 def test_no_two_classes_share_a_name():
