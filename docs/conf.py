@@ -35,7 +35,7 @@ MENU = {
         "testing",
     ],
     "The method": ["method", "benchmarks", "paper"],
-    "Reference": ["reference/api", "scipy-arguments", "journal", "architecture"],
+    "Reference": ["reference/api", "glossary", "scipy-arguments", "journal", "architecture"],
 }
 LAST_PAGES = ["CONTRIBUTING", "CHANGELOG"]
 # The API has a page for each name of the package itself, and one for each other public module.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ot_anneal.annealer import OTAnnealer
     from ot_anneal.model_selection import OTAnnealSearchCV
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "OTAnnealSearchCV",
     "OTAnnealer",

@@ -41,6 +41,23 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_headings_that_exist(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.+)", BLOCK.sub("", path.read_text("utf-8")), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8"))
+    assert [
+        (to, at) for to, at in links if at not in anchors(page.parent / (to or page.name))
+    ] == []
+
+
+def test_the_readme_links_to_every_page():
+    linked = re.findall(r"\]\(([^)#]+\.md)", (ROOT / "README.md").read_text("utf-8"))
+    assert {ROOT / link for link in ["README.md", *linked]} == set(PAGES)
+
+
 def run_example(name, folder):
     """Return what a script prints, when it is run as a user runs it."""
     package = str(Path(ot_anneal.__file__).parents[1])
@@ -72,5 +89,6 @@ def test_the_gallery_shows_each_script():
     assert scripts == set(shown) == set(GALLERY)
 
 
-def test_the_citation_names_this_version():
+def test_the_citation_and_the_changelog_name_this_version():
+    assert f"\n## {ot_anneal.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
     assert f"\nversion: {ot_anneal.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
