@@ -125,9 +125,12 @@ class Space:
         points = np.atleast_2d(np.clip(0.0, lower, upper) if start is None else start)
         self._origin = self._anchor = points.mean(axis=0)
         reach = np.maximum(_reach(np.abs(points).max(axis=0)), 2 * self.integer)
+        # A bound such as 1e-9 means "positive", and says nothing of the size. One of -1000 does.
+        ends = np.abs([lower, upper])
+        stated = np.where(ends < _VAST, ends, 0).max(axis=0)
+        self._sized = (stated > 1) & (start is None)
         if start is None:
-            # A bound such as 1e-9 means "positive", and says nothing of the size.
-            reach = np.maximum(reach, 1.0)
+            reach = np.maximum(reach, np.maximum(stated, 1.0))
         far = np.maximum(_FAR, 1e3 * reach.clip(max=1e300))
         self.lower, self.upper = np.maximum(lower, -far), np.minimum(upper, far)
         width = self.upper - self.lower
@@ -295,7 +298,9 @@ class Space:
         """
         low, width = self.lower, self.scale
         if self._open:
-            width = np.where(self.boxed, width, width * 10 ** rng.uniform(-0.2, 1))
+            # A bound on the other side says more, and the search then seldom goes far.
+            draw = rng.random() ** np.where(self._sized, 4, 1)
+            width = np.where(self.boxed, width, width * 10 ** (1.2 * draw - 0.2))
             low = np.where(self.boxed, low, self._anchor - width / 2)
         if self._focus is not None and rng.random() < 0.5:
             small = np.isfinite(self._focus)
