@@ -30,9 +30,11 @@ class _Stride(NamedTuple):
     # A line is searched until its bottom is known to this factor.
     slack: float
     steps_per_variable: int
+    # So many searches may fail. Differences mend their slopes then, but a gradient stays inexact.
+    failures: float
 
 
-_BY_GRADIENT, _BY_DIFFERENCES = _Stride(0.03, 3.0, 100), _Stride(0.3, 1.1, 20)
+_BY_GRADIENT, _BY_DIFFERENCES = _Stride(0.03, 3.0, 100, 3), _Stride(0.3, 1.1, 20, math.inf)
 
 
 class Slopes(Protocol):
@@ -93,7 +95,7 @@ def _descend(
     stride: _Stride,
     grain: Grain = SMOOTH,
 ) -> Minimum:
-    start, gain, polished = x, math.inf, False
+    start, gain, polished, failures = x, math.inf, False, 0
     for _ in range(stride.steps_per_variable * (10 + space.d)):
         direction, expected = slopes.newton_step(x)
         size = float((np.abs(direction) / space.scale).max())
@@ -106,7 +108,8 @@ def _descend(
         length, x, lower = search_line(
             value, space, x, energy, direction, -expected, first, stride.slack
         )
-        if not length and slopes.is_fresh:
+        failures += not length
+        if not length and (slopes.is_fresh or failures > stride.failures):
             polished = True
             break
         gain, energy = energy - lower if length else min(gain, expected), lower

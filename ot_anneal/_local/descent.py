@@ -31,6 +31,8 @@ _WINDOW_WITH_JAC, _WINDOW = 5, 3
 _WORTH_ANOTHER, _MOST_STRETCHES = 1e-3, 20
 # A descent on coarse values is repeated where they have become this many times finer.
 _FINER = 4
+# Differences add little to a run that has had this many evaluations for each variable.
+_CHEAP = 10
 # How often a descent may go back from a constraint or an edge to the plain method.
 _RETURNS = 3
 
@@ -163,9 +165,14 @@ class _Descent:
 
 
 def _descend_plainly(section: Section, pace: Callable[[int], Pace]) -> Minimum:
-    if section.has_jac:
-        return descend_by_gradient(section, section.lowest.x, pace(_WINDOW_WITH_JAC))
     found, last_jump = section.lowest._replace(polished=True), np.inf
+    if section.has_jac:
+        found = descend_by_gradient(section, found.x, pace(_WINDOW_WITH_JAC))
+        # A gradient may be inexact, so differences check a new record, once they are cheap enough.
+        archive, nfev = section.objective.archive, section.objective.budget.nfev
+        if found.energy > archive.tie() or archive.count_ties() or nfev < _CHEAP * len(found.x):
+            return found
+        pace = partial(Pace, lambda: np.inf, 0.0)
     # The grain of a float32 shrinks with its value, and a finer one lets the descent go on.
     while found.polished and last_jump:
         grain = measure_grain(section.values, section.space, found.x, np.array([found.energy]))

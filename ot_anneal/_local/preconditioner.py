@@ -84,7 +84,7 @@ class ConjugateSlopes:
 
     def _begin(self, x: Array, energy: float) -> None:
         """Start again from the axes, scaled to unit curvature at `x`."""
-        grain, self._calibrated = self._grain, True
+        grain, self._calibrated = self._grain, bool(self._grain.jump)
         self._basis = basis = Preconditioner(self._objective, grain.jump)
         basis.respect_walls(x)
         length = math.sqrt(grain.step) or math.inf

@@ -153,3 +153,8 @@ def test_a_descent_stops_at_the_foot_of_a_huge_penalty(start):
 
     (found,), _ = descend_from([start] * 2, fenced, [(-10, 10)] * 2)
     assert 0.09 < found.x[0] <= 0.1
+
+
+def test_an_inexact_gradient_does_not_limit_the_answer():
+    (found,), _ = descend_from(np.full(4, 2.0), rosen, [(-3, 4)] * 4, lambda x: rosen_der(x) + 0.1)
+    assert found.energy < 1e-15
