@@ -64,6 +64,6 @@ def _stretched(shape: Array, direction: Array, factor: float) -> Array:
 
 def _whitened(shape: Array, step: Array) -> Array:
     try:
-        return np.linalg.solve(shape, step)
+        return np.asarray(np.linalg.solve(shape, step))
     except np.linalg.LinAlgError:
         return np.zeros_like(step)

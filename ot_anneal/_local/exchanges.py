@@ -46,7 +46,8 @@ class Steps(NamedTuple):
 def single_steps(objective: Objective, x: Array, moving: NDArray[np.bool_], widths: Array) -> Steps:
     """Evaluate the next value on each side of the `moving` variables, and every other label."""
     space = objective.space
-    axes, places = [], []
+    axes: list[np.intp] = []
+    places: list[float] = []
     for i in np.flatnonzero(moving):
         if space.unordered[i]:
             others = np.arange(space.lower[i] + 0.5, space.upper[i])
@@ -171,7 +172,7 @@ def _step_width(objective: Objective, x: Array, axis: int) -> float:
     def same(point: Array, one: float, other: float) -> bool:
         places = x[axis] + unit * np.array([one, other])
         rows = along_axes(partial(rows_at, objective), point, [axis] * 2, places)
-        return np.array_equal(*rows, equal_nan=True)
+        return np.array_equal(rows[0], rows[1], equal_nan=True)
 
     def next_edge(start: float) -> tuple[float, float]:
         """Return the last place that is like `start`, and the first that is not."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,10 +88,8 @@ class LatticeDescent:
                 continue
             lower = self._by_model(point, steps) if trusts_model else None
             trusts_model = lower is not None
-            if len(steps.axes):
-                lower = lower or (self._by_coupled_move if self.mixed else self._by_exchange)(
-                    point, steps
-                )
+            if lower is None and len(steps.axes):
+                lower = (self._by_coupled_move if self.mixed else self._by_exchange)(point, steps)
             if lower is None:
                 return point if self.mixed else point._replace(polished=True)
             point = lower
@@ -115,10 +114,8 @@ class LatticeDescent:
         """Descend as if the steps were ramps. Then round the coarsest at random, and so on."""
         widths, x = self.structure.widths, point.x.copy()
         ramps = self.own & (self.space.scale > 2.5 * widths)
-        order = np.flatnonzero(ramps)
-        order = order[
-            np.argsort((self.space.scale / widths)[order] * self.rng.uniform(1, 2, len(order)))
-        ]
+        counts = (self.space.scale / widths)[ramps] * self.rng.uniform(1, 2, ramps.sum())
+        order = np.flatnonzero(ramps)[counts.argsort()]
         held = ~self.followers & ~ramps
         for axes in np.array_split(order, min(len(order), _DIVE_ROUNDS)) if len(order) else ():
             section = Section(self.objective, np.where(held | ~ramps, x, point.x), held=held)
@@ -163,16 +160,15 @@ class LatticeDescent:
             return ranked(rows_at(self.objective, x)[:, 0])
 
         known = steps.axes, steps.offsets, steps.changes[:, 0]
-        model, shunned = separable_model(values, self.space, point.x, known), []
+        if (model := separable_model(values, self.space, point.x, known)) is None:
+            return None
+        shunned: list[Array] = []
         for _ in range(1 + _DESCENTS * (self.mixed and self._leads(point))):
-            if (
-                model is None
-                or (x := self.structure.polytope.lowest(point.x, model, shunned)) is None
-            ):
+            if (x := self.structure.polytope.lowest(point.x, model, shunned)) is None:
                 break
             shunned.append(x)
             if (x != point.x)[self.own].any():
-                found = self.settle(self._at(x), point.energy) if self.mixed else self._at(x)
+                found = self._settled(point.energy, x)
                 if _is_lower(found, point):
                     return found
         return None
@@ -180,26 +176,19 @@ class LatticeDescent:
     def _exchanges(self, point: Minimum, steps: Steps, forecast: Forecast | None) -> list[Chains]:
         """Return the moves of several variables after which the constraints can still be met."""
         rows, effects = steps.rows[1:], steps.changes[:, 1:]
-        equal = np.arange(len(rows)) >= len(rows) - len(
-            getattr(self.objective.archive.best_answer, "eq", ()) if len(rows) else ()
-        )
-        gaps = np.concatenate([rows, -rows[equal]]) - EQUALITY_TOLERANCE * np.append(
-            equal, equal[equal]
-        )
+        equalities = getattr(self.objective.archive.best_answer, "eq", None)
+        equal = np.arange(len(rows))[::-1] < (0 if equalities is None else len(equalities))
+        gaps = np.append(rows, -rows[equal]) - EQUALITY_TOLERANCE * np.append(equal, equal[equal])
         if forecast is not None:
             gaps += forecast.most_help()
         effects = np.hstack([effects, -effects[:, equal]])
         gaps -= 1e-12 * np.abs(np.nan_to_num(effects, posinf=0.0, neginf=0.0)).max(axis=0)
-        are_choices = (
-            self.are_labels or (self.space.scale <= 2 * self.structure.widths)[self.own].all()
-        )
-        widely = forecast is not None or (
-            not self.mixed and (are_choices or self._is_held_back(point))
-        )
+        are_binary = (self.space.scale <= 2 * self.structure.widths)[self.own].all()
+        are_barred = self.are_labels or are_binary or self._is_held_back(point)
+        widely = forecast is not None or (are_barred and not self.mixed)
         most = (_EXCHANGES_AMONG_CHOICES if widely else _EXCHANGES) * int(self.own.sum())
-        return exchanges(steps, gaps, effects, are_choices and not self.are_labels)[
-            : min(most, _MOST_EXCHANGES)
-        ]
+        found = exchanges(steps, gaps, effects, are_binary and not self.are_labels)
+        return found[: min(most, _MOST_EXCHANGES)]
 
     def _by_exchange(self, point: Minimum, steps: Steps) -> Minimum | None:
         moves = steps.moves(self._exchanges(point, steps, None), self.space.d)
@@ -225,33 +214,41 @@ class LatticeDescent:
         if not leads and forecast is None:
             return None
         singles = list(np.arange(len(steps.axes))[:, None])
-        for chains in (singles, None):
-            chains = chains or self._exchanges(point, steps, forecast)
-            if not chains:
-                break
-            moved = self.space.snap(point.x + steps.moves(chains, self.space.d))
-            starts = np.array([self.structure.switches.handed_over(point.x, x) for x in moved])
-            if forecast is None:
-                hopes = self.objective.values(starts)
-            else:
-                changes = [steps.changes[chain].sum(axis=0) for chain in chains]
-                starts, hopes = forecast.after(starts, changes)
-            every = leads and chains is singles and (self.are_labels or forecast is not None)
-            for i in hopes.argsort(kind="stable")[: None if every else _DESCENTS]:
-                if not (
-                    hopes[i] < point.energy
-                    or (leads and hopes[i] < np.inf and self._is_coupled(point, starts[i]))
-                ):
-                    continue
-                found = self.settle(self._at(starts[i]), point.energy)
-                if _is_lower(found, point):
-                    further = lambda x: self.settle(self._at(x), found.energy)  # noqa: E731, B023
-                    return self._repeated(
-                        point, self.space.offsets(point.x, found.x), found, further
-                    )
-        if leads:
+        tries_all = leads and (self.are_labels or forecast is not None)
+        lower = self._follow(point, steps, singles, forecast, None if tries_all else _DESCENTS)
+        if lower is None and (chains := self._exchanges(point, steps, forecast)):
+            lower = self._follow(point, steps, chains, forecast, _DESCENTS)
+        if lower is None and leads:
             self.structure.exhausted.add(key)
+        return lower
+
+    def _follow(
+        self,
+        point: Minimum,
+        steps: Steps,
+        chains: list[Chains],
+        forecast: Forecast | None,
+        most: int | None,
+    ) -> Minimum | None:
+        """Let the followers adapt to the `most` hopeful of these moves, until one has paid."""
+        moved = self.space.snap(point.x + steps.moves(chains, self.space.d))
+        starts = np.array([self.structure.switches.handed_over(point.x, x) for x in moved])
+        if forecast is None:
+            hopes = self.objective.values(starts)
+        else:
+            starts, hopes = forecast.after(starts, [steps.changes[c].sum(axis=0) for c in chains])
+        leads = self._leads(point)
+        for i in hopes.argsort(kind="stable")[:most]:
+            may_surprise = leads and hopes[i] < np.inf
+            if hopes[i] < point.energy or (may_surprise and self._is_coupled(point, starts[i])):
+                found = self._settled(point.energy, starts[i])
+                if _is_lower(found, point):
+                    move = self.space.offsets(point.x, found.x)
+                    return self._repeated(point, move, found, partial(self._settled, found.energy))
         return None
+
+    def _settled(self, incumbent: float, x: Array) -> Minimum:
+        return self.settle(self._at(x), incumbent) if self.mixed else self._at(x)
 
     def _leads(self, point: Minimum) -> bool:
         best = self.objective.archive.best_energy

@@ -54,7 +54,7 @@ class Linearized:
         self.squares = np.zeros_like(self.stated) if squares is None else squares
         self.lowest = Minimum(section.start, math.inf, polished=False)
         self.lowest_residuals, self.grain = np.empty(0), SMOOTH
-        self._x: Array | None = None
+        self._wanted = np.empty(0)
         self._slopes: tuple[Array, Array] | None = None
 
     def table(self, points: Array) -> Array:
@@ -69,13 +69,13 @@ class Linearized:
         return self._stated_rows(points) if is_free else self.table(points)
 
     def values(self, x: Array) -> Array:
-        if self._x is None or not np.array_equal(x, self._x):
+        if not np.array_equal(x, self._wanted):
             if np.isnan(x).any():
                 raise Undefined
             self._measure(self.section.snap(x))
             if np.isnan(self._rows[0]) and self._energy < self.section.undefined:
                 self._step_inside()
-            self._x, self._values = x, self._rows
+            self._wanted, self._values = x, self._rows
             if (self._inside != x).any() and np.isfinite(self._rows).all():
                 slopes = self.slopes(x) if self._slopes is None else self._slopes[1]
                 self._values = self._rows + slopes @ (x - self._inside)
@@ -178,7 +178,7 @@ class Linearized:
         if self.grain.jump:
             steps = min(self.grain.step ** (1 / 3) / 3, _LONGEST_PROBE) * space.scale
         if (widths := self.section.widths).any():
-            steps = np.where(widths > 0, np.where(self._x < x, -widths, widths), steps)
+            steps = np.where(widths > 0, np.where(x > self._wanted, -widths, widths), steps)
         if self.kept.any() and self.only is None:
             probes = self._probes_inside(float((steps / space.scale).max()))
             offsets, changes = (probes - x) / space.scale, read(probes) - rows

@@ -165,7 +165,7 @@ class Polytope:
 
 
 def separable_model(
-    read: Callable[[Array], Array], space: Space, x: Array, known: tuple[Array, ...]
+    read: Callable[[Array], Array], space: Space, x: Array, known: tuple[Any, Array, Array]
 ) -> list[Pieces] | None:
     """Model `fun` as a sum of convex functions of one variable each; None if it lacks a value.
 
@@ -174,7 +174,7 @@ def separable_model(
     free = np.flatnonzero(~space.integer)
     corner = np.where(space.boxed, space.lower, x - space.scale / 2)
     places = space.clip(corner + np.outer(np.linspace(0, 1, _PROFILE), space.scale))[:, free]
-    axes = np.tile(free, _PROFILE)
+    axes: Any = np.tile(free, _PROFILE)
     changes = along_axes(read, x, axes, places.ravel()) - read(x[None])
     measured = axes, places.ravel() - x[axes], changes
     axes, offsets, changes = map(np.concatenate, zip(known, measured, strict=True))

@@ -10,7 +10,7 @@ Steps are shares of the scale, and slopes are for such steps.
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -152,7 +152,7 @@ class SQP:
         free = np.where(slopes[0] > 0, x > space.lower, x < space.upper)
         steepness = np.linalg.norm(planes[goal] * free, axis=1).max()
         steepness = steepness or np.linalg.norm(slopes[0]) or 1.0
-        factor = self._cholesky(steepness)
+        factor = self._cholesky(float(steepness))
         gaps, normals, owners, units = as_inequalities(
             levels[~goal], planes[~goal], equal[sources[~goal]]
         )
@@ -169,7 +169,7 @@ class SQP:
             move = solve_triangular(factor.T, solution[:-1], check_finite=False)
             if (gaps + normals @ move).max(initial=0.0) <= 0.01 * gaps.max(initial=0.0) + 1e-7:
                 weights = weights[: len(gaps)] * units * steepness
-                multipliers = np.bincount(sources[~goal][owners], weights, len(rows))
+                multipliers: Any = np.bincount(sources[~goal][owners], weights, len(rows))
                 multipliers[0] = 1.0
                 return _Step(move, multipliers, -(levels + planes @ move)[goal].max())
         return None
@@ -177,7 +177,7 @@ class SQP:
     def _cholesky(self, steepness: float) -> Array:
         if self.hessian is not None:
             try:
-                return np.linalg.cholesky(self.hessian / steepness)
+                return np.asarray(np.linalg.cholesky(self.hessian / steepness))
             except np.linalg.LinAlgError:
                 pass
         self.hessian = np.eye(self.space.d) * steepness / _FIRST_STEP
@@ -236,11 +236,13 @@ class SQP:
         sizes = np.maximum(np.linalg.norm(slopes, axis=1), np.linalg.norm(planes, axis=1))
         sharp = np.linalg.norm(turns, axis=1) > sizes * max(1e-3, _SHARP * np.linalg.norm(step))
         kinks = sharp & (turns @ step > 0) & ~self.problem.equal
-        self.cuts.extend(_Cut(k, other, rows[k], planes[k]) for k in np.flatnonzero(kinks))
+        self.cuts.extend(_Cut(k, other, rows[k], planes[k]) for k in np.flatnonzero(kinks).tolist())
         return kinks
 
     def _update(self, step: Array, change: Array) -> None:
         """Learn from the `change` of the Lagrangian's slopes, damped to stay positive definite."""
+        if self.hessian is None:
+            return
         expected = self.hessian @ step
         curvature, stiffness = change @ step, expected @ step
         if curvature < 0.2 * stiffness:

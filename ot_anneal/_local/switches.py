@@ -22,7 +22,6 @@ class Switches:
     def __init__(self, objective: Objective, x: Array, widths: Array) -> None:
         self.objective, self.space, space = objective, objective.space, objective.space
         self._middle = space.lower / 2 + space.upper / 2
-        self._ends = space.snap(np.array([space.lower, space.upper]))
         self._owners = np.full(space.d, -1)
         switches = np.flatnonzero((widths >= space.scale / 2) & ~space.unordered)
         amounts = np.flatnonzero(~(widths > 0) & space.active(x))
@@ -33,7 +32,7 @@ class Switches:
         claims = np.zeros(space.d)
         for switch in switches:
             is_on, flipped = bool(x[switch] > self._middle[switch]), x.copy()
-            flipped[switch] = self._ends[int(not is_on), switch]
+            flipped[switch] = (space.lower if is_on else space.upper)[switch]
             if len(asked := amounts[live == is_on]):
                 tied = asked[self._matter(flipped, asked) != is_on]
                 self._owners[tied], claims[tied] = switch, claims[tied] + 1
