@@ -243,8 +243,12 @@ class SQP:
         """Learn from the `change` of the Lagrangian's slopes, damped to stay positive definite."""
         if self.hessian is None:
             return
+        curvature = change @ step
+        if curvature <= 0:
+            # An update softens one direction, and all of them are too stiff on a concave slope.
+            self.hessian *= 0.3
         expected = self.hessian @ step
-        curvature, stiffness = change @ step, expected @ step
+        stiffness = expected @ step
         if curvature < 0.2 * stiffness:
             change += (0.2 * stiffness - curvature) / (stiffness - curvature) * (expected - change)
         update = (

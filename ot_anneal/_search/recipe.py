@@ -107,7 +107,9 @@ class _Restarts:
         self._lend(tuning.first_descent, descend_from_best)
         if archive.minima.is_polished(archive.best_x):
             archive.landings.append(archive.best_energy)
-        self._sweep()
+        # A constraint that binds bars most moves along an axis.
+        if not archive.is_at_constraint:
+            self._sweep()
         self._lend(tuning.first_hops, lambda _: self._hop_for(math.inf))
         if len(archive.minima.ranked()) > 1 or self._needs_witnesses() or archive.infeasible_share:
             self._hop_for(self._head_start())
