@@ -10,7 +10,7 @@ from matplotlib.colors import BoundaryNorm
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal.plots._inputs import read_axes
-from ot_anneal.plots._region import Region, read_region
+from ot_anneal.plots._region import BoxRegion, read_region
 
 _BANDS = 14
 
@@ -77,7 +77,7 @@ def landscape(
     return ax
 
 
-def _shade(ax: Axes, region: Region, shown: list[Array], values: Array) -> None:
+def _shade(ax: Axes, region: BoxRegion, shown: list[Array], values: Array) -> None:
     levels = np.unique(np.nanquantile(values, np.linspace(0, 1, _BANDS + 1)))
     if len(levels) == 1:
         levels = levels + max(1.0, abs(levels[0])) * np.array([-1, 1])

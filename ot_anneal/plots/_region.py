@@ -19,7 +19,7 @@ from ot_anneal.gibbs._inputs import read_points
 _SKEWED = 0.2
 
 
-class Region:
+class BoxRegion:
     """A box, in the variables that a search sees."""
 
     def __init__(self, bounds: Any) -> None:
@@ -62,7 +62,7 @@ class Region:
                 ax.set(**{f"{letter}lim": self.shown(axis, self.ticks(axis, 2))})
 
 
-class NamedRegion(Region):
+class NamedRegion(BoxRegion):
     """The parameters of a dict that have more than one value."""
 
     def __init__(self, bounds: Mapping[str, Any]) -> None:
@@ -123,5 +123,5 @@ class NamedRegion(Region):
         return fun(self._space.embed(x.T).T, *args)
 
 
-def read_region(bounds: Any) -> Region:
-    return NamedRegion(bounds) if isinstance(bounds, Mapping) else Region(bounds)
+def read_region(bounds: Any) -> BoxRegion:
+    return NamedRegion(bounds) if isinstance(bounds, Mapping) else BoxRegion(bounds)
