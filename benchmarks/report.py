@@ -117,7 +117,7 @@ class Report:
         return overhead.comparison()
 
     def budgets(self) -> str:
-        cases, budgets = load("bbob10", instances=2), (10, 20, 50, 20_000)
+        cases, budgets = load("bbob10", instances=2), (10, 20, 30, 50, 20_000)
         rows = [[OURS, *(share(runs) for runs in race(cases, OURS, budgets, self.jobs).values())]]
         for name in ("bobyqa", "bipop_cma"):
             runs = race(cases, name, budgets[:-1], self.jobs)

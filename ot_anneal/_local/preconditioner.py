@@ -39,168 +39,135 @@ class ConjugateSlopes:
     """Keeps the directions conjugate during a descent, and the slopes along them up to date."""
 
     def __init__(self, objective: Values, x: Array, energy: float, grain: Grain) -> None:
-        self._objective, self._grain = objective, grain
+        self._values, self._space, self._grain = objective.values, objective.space, grain
         self._begin(x, energy)
 
-    @property
-    def is_fresh(self) -> bool:
-        return self._calibrated
-
     def newton_step(self, x: Array) -> tuple[Array, float]:
-        self._step = step = np.where(self._basis.one_way & (self._slopes > 0), 0.0, -self._slopes)
-        return step.dot(self._basis.directions), float(step.dot(step))
+        self._step = step = np.where(self._one_way & (self._slopes > 0), 0.0, -self._slopes)
+        return step.dot(self._directions), float(step.dot(step))
 
     def move(self, x: Array, energy: float, length: float, gain: float) -> None:
-        basis, slopes, jump = self._basis, self._slopes, self._grain.jump
-        turned, step = basis.respect_walls(x), length * self._step
+        turned, step, jump = self._respect_walls(x), length * self._step, self._grain.jump
         kept = gain / step.dot(self._step) if length else 1.0
-        if not _DISAPPOINTMENT < kept < _SURPRISE or not basis.is_sound():
+        # A vast change of slope can cancel a direction.
+        sizes = np.abs(self._directions).max(axis=1)
+        if not (_DISAPPOINTMENT < kept < _SURPRISE and 0 < sizes.min() <= sizes.max() < math.inf):
             self._begin(x, energy)
             return
         # A probe of length h changes the energy by about h², which must stand clear of rounding
         # and yet be small next to the gain. After a failed step, suspect noise and probe wider.
         change = max(1e-11 * gain, ROUNDING * abs(energy))
-        self._calibrated = bool(jump) or not length
-        if self._calibrated:
+        self.is_fresh = bool(jump) or not length
+        if self.is_fresh:
             change = max(1e3 * change, 0.0 if length else 1e-3 * gain, GRAINS * jump)
-            new_slopes, curvatures = basis.calibrate(x, energy, math.sqrt(change))
-            factors = basis.rescale(new_slopes, curvatures, first=False)
+            slopes, factors = self._calibrate(x, energy, math.sqrt(change), first=False)
         else:
-            new_slopes = basis.slopes(x, energy, math.sqrt(change))
+            slopes = self._forward_slopes(x, energy, math.sqrt(change))
             # BFGS soon shrinks directions that are too long, and is slow to lengthen short ones.
             # So all are first stretched to fit the curvature just seen (Oren and Luenberger, 1974).
-            curvature = step.dot(new_slopes - slopes) / step.dot(step)
-            factors = np.full(
-                len(x), min(curvature**-0.5, _MOST_STRETCH) if 0 < curvature < 1 else 1.0
-            )
-            basis.directions *= factors[:, None]
-        step, slopes, new_slopes = step / factors, slopes * factors, new_slopes * factors
-        self._slopes = (
-            basis.update(step, slopes, new_slopes) if length and not turned else new_slopes
-        )
+            curvature = step.dot(slopes - self._slopes) / step.dot(step)
+            stretch = min(curvature**-0.5, _MOST_STRETCH) if 0 < curvature < 1 else 1.0
+            factors = np.full(len(x), stretch)
+        step, before = step / factors, self._slopes * factors
+        self._stretch(slopes, factors)
+        if length and not turned:
+            rise = np.where(self._one_way & (step == 0), 0.0, self._slopes - before)
+            shear = bfgs_shear(step, rise)
+            self._directions += shear[:, None] * step.dot(self._directions)
+            self._slopes += shear * step.dot(self._slopes)
 
     def valley(self) -> Array:
-        return self._basis.directions
+        return self._directions
 
     def _begin(self, x: Array, energy: float) -> None:
         """Start again from the axes, scaled to unit curvature at `x`."""
-        grain, self._calibrated = self._grain, bool(self._grain.jump)
-        self._basis = basis = Preconditioner(self._objective, grain.jump)
-        basis.respect_walls(x)
-        length = math.sqrt(grain.step) or math.inf
-        for k in range(1 + _COARSE_CALIBRATIONS * bool(grain.jump)):
-            slopes, curvatures = basis.calibrate(x, energy, length)
-            self._slopes = slopes * basis.rescale(slopes, curvatures, first=not k)
+        grain, self._directions = self._grain, np.diag(self._space.scale)
+        # On smooth values the first probes are wide, and finer ones may yet find a way down.
+        self.is_fresh = bool(grain.jump)
+        self._respect_walls(x)
+        self._stretch(*self._calibrate(x, energy, math.sqrt(grain.step) or math.inf, first=True))
+        if grain.jump:
             length = math.sqrt(GRAINS * grain.jump)
-        if not grain.jump:
-            self._slopes *= basis.even_out()
+            for _ in range(_COARSE_CALIBRATIONS):
+                self._stretch(*self._calibrate(x, energy, length, first=False))
+        else:
+            to_usual = np.median(reach := self._reach()) / reach
+            self._stretch(self._slopes, to_usual.clip(1 / _ACCIDENTAL, _ACCIDENTAL))
 
+    def _stretch(self, slopes: Array, factors: Array) -> None:
+        self._directions *= factors[:, None]
+        self._slopes = slopes * factors
 
-class Preconditioner:
-    """A factor of the inverse Hessian, whose rows are the directions of the differences."""
-
-    def __init__(self, objective: Values, grain: float = 0.0) -> None:
-        self._grain, self._longest = grain, _LONGEST_COARSE_PROBE if grain else LONGEST_PROBE
-        self.values, self.space = objective.values, (space := objective.space)
-        self.directions = np.diag(space.scale)
-        # The directions that lead straight off a wall, and so may be followed only forwards.
-        self.one_way = np.zeros(space.d, dtype=bool)
-
-    def slopes(self, x: Array, energy: float, length: float) -> Array:
-        """Measure the slope along each direction from one probe."""
+    def _forward_slopes(self, x: Array, energy: float, length: float) -> Array:
         offsets = self._offsets(x, length)
-        probes = x + offsets[:, None] * self.directions
-        outside = self._outside(probes)
-        if outside.any():
-            offsets[outside] *= -1
-            probes = x + offsets[:, None] * self.directions
+        offsets[self._outside(x + offsets[:, None] * self._directions)] *= -1
+        changes = self._values(x + offsets[:, None] * self._directions) - energy
         # At unit curvature, a one-sided difference is off by half its length.
-        slopes = (self.values(probes) - energy) / offsets - 0.5 * offsets
+        slopes = changes / offsets - 0.5 * offsets
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    def calibrate(self, x: Array, energy: float, length: float) -> tuple[Array, Array]:
-        """Measure slope and curvature along each direction from two probes."""
+    def _calibrate(
+        self, x: Array, energy: float, length: float, first: bool
+    ) -> tuple[Array, Array]:
+        """Probe each direction twice. Return the slopes, and the factors to unit curvature."""
         near = self._offsets(x, length)
-        steps = near[:, None] * self.directions
+        steps = near[:, None] * self._directions
         ahead, behind = self._outside(x + steps), self._outside(x - steps)
         near[ahead] *= -1
         far = np.where(ahead | behind, 2 * near, -near)
         offsets = np.stack([near, far])
-        probes = x + offsets[:, :, None] * self.directions
-        first, second = (self.values(probes.reshape(-1, len(x))).reshape(2, -1) - energy) / offsets
-        slopes, curvatures = parabola(first, near, second, far)
-        if self._grain:
-            # A curvature that the grain hides is at most this, and its next probe is longer.
-            hidden = self._grain / near**2
-            curvatures = np.where(np.abs(curvatures) < hidden, hidden, curvatures)
-        return slopes, curvatures
-
-    def rescale(self, slopes: Array, curvatures: Array, first: bool) -> Array:
-        """Give each direction unit curvature, or a step of limited length; return the factors."""
+        probes = x + offsets[:, :, None] * self._directions
+        secants = (self._values(probes.reshape(-1, len(x))).reshape(2, -1) - energy) / offsets
+        slopes, curvatures = parabola(secants[0], near, secants[1], far)
+        # A curvature that the grain hides is at most this, and its next probe is longer.
+        hidden = self._grain.jump / near**2
+        curvatures = np.where(np.abs(curvatures) < hidden, hidden, curvatures)
+        # Where there is little curvature, the length of a step is limited instead.
         longest = np.where(curvatures > 0, 1.0, _CONCAVE_STEP)
         curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) * self._reach() / longest)
         flat = curvatures == 0
-        if flat.any():
-            curvatures[flat] = np.median(curvatures[~flat]) if first and not flat.all() else 1.0
+        curvatures[flat] = np.median(curvatures[~flat]) if first and 0 < flat.mean() < 1 else 1.0
         factors = np.minimum(curvatures, _STEEPEST) ** -0.5
-        if not first:
-            factors = np.minimum(factors, _MOST_STRETCH)
-        self.directions *= factors[:, None]
-        return factors
+        return slopes, factors if first else np.minimum(factors, _MOST_STRETCH)
 
-    def update(self, step: Array, slopes: Array, new_slopes: Array) -> Array:
-        """Make the BFGS update in product form; return `new_slopes` along the new directions."""
-        change = np.where(self.one_way & (step == 0), 0.0, new_slopes - slopes)
-        curvature, length = float(step.dot(change)), math.sqrt(step.dot(step))
-        if not 1e-12 * length * length < curvature < math.inf:
-            return new_slopes
-        shear = step / (math.sqrt(curvature) * length) - change / curvature
-        self.directions += shear[:, None] * step.dot(self.directions)
-        return new_slopes + shear * step.dot(new_slopes)
-
-    def even_out(self) -> Array:
-        """Bring the directions' lengths nearer to their median; return the factors."""
-        reach = self._reach()
-        factors = np.clip(np.median(reach) / reach, 1 / _ACCIDENTAL, _ACCIDENTAL)
-        self.directions *= factors[:, None]
-        return factors
-
-    def respect_walls(self, x: Array) -> bool:
+    def _respect_walls(self, x: Array) -> bool:
         """Leave each variable that is on a bound to one direction; say if any turned."""
-        self.one_way[:] = False
-        turned = False
-        for i in ((x <= self.space.lower) | (x >= self.space.upper)).nonzero()[0]:
-            column = self.directions[:, i].copy()
+        space, directions, turned = self._space, self._directions, False
+        # The directions that lead straight off a wall, and so may be followed only forwards.
+        self._one_way = np.zeros(space.d, dtype=bool)
+        for i in ((x <= space.lower) | (x >= space.upper)).nonzero()[0]:
+            column = directions[:, i].copy()
             k, norm = np.abs(column).argmax(), math.sqrt(column.dot(column))
-            inward = math.copysign(norm, 1 if x[i] <= self.space.lower[i] else -1)
+            inward = math.copysign(norm, 1 if x[i] <= space.lower[i] else -1)
             if np.count_nonzero(column) > 1:
                 # A Householder reflection gathers the variable's movement into direction k.
                 column[k] += math.copysign(norm, column[k])
                 column /= np.abs(column).max()
-                self.directions -= np.outer(
-                    2 * column / column.dot(column), column @ self.directions
-                )
-                self.directions[:, i] = 0.0
-            turned |= bool(
-                self.directions[k, i] * inward <= 0 or np.count_nonzero(self.directions[k]) > 1
-            )
-            self.directions[k] = 0.0
-            self.directions[k, i] = inward
-            self.one_way[k] = True
+                directions -= np.outer(2 * column / column.dot(column), column @ directions)
+                directions[:, i] = 0.0
+            turned |= bool(directions[k, i] * inward <= 0 or np.count_nonzero(directions[k]) > 1)
+            directions[k] = 0.0
+            directions[k, i], self._one_way[k] = inward, True
         return turned
 
-    def is_sound(self) -> bool:
-        """Say whether every direction has survived. A vast change of slope can cancel one."""
-        sizes = np.abs(self.directions).max(axis=1)
-        return bool(sizes.min() > 0 and sizes.max() < math.inf)
-
     def _reach(self) -> Array:
-        return (np.abs(self.directions) / self.space.scale).max(axis=1)
+        return (np.abs(self._directions) / self._space.scale).max(axis=1)
 
     def _offsets(self, x: Array, length: float) -> Array:
-        relative = (np.abs(self.directions) / (np.abs(x) + 1e-6 * self.space.scale)).max(axis=1)
-        shortest, longest = _SHORTEST_PROBE / relative, self._longest / self._reach()
-        return np.maximum(np.minimum(length, longest), shortest)
+        relative = (np.abs(self._directions) / (np.abs(x) + 1e-6 * self._space.scale)).max(axis=1)
+        longest = (_LONGEST_COARSE_PROBE if self._grain.jump else LONGEST_PROBE) / self._reach()
+        return np.maximum(np.minimum(length, longest), _SHORTEST_PROBE / relative)
 
     def _outside(self, probes: Array) -> NDArray[np.bool_]:
-        return ((probes < self.space.lower) | (probes > self.space.upper)).any(axis=1)
+        return ((probes < self._space.lower) | (probes > self._space.upper)).any(axis=1)
+
+
+def bfgs_shear(step: Array, rise: Array) -> Array:
+    """Return u such that (I + u stepᵀ) Z is the BFGS update of the directions Z.
+
+    The step and the rise of the slopes over it are both measured along those directions.
+    """
+    curvature, length = float(step.dot(rise)), math.sqrt(step.dot(step))
+    if not 1e-12 * length * length < curvature < math.inf:
+        return np.zeros(len(step))
+    return step / (math.sqrt(curvature) * length) - rise / curvature

@@ -9,7 +9,7 @@ from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
 from ot_anneal._local.descent import descend
 from ot_anneal._local.inverse_hessian import MEMORY, DenseInverse, LimitedInverse
-from ot_anneal._local.preconditioner import Preconditioner
+from ot_anneal._local.preconditioner import bfgs_shear
 from ot_anneal._space.space import Space
 from tests.helpers import Recorder
 
@@ -65,22 +65,12 @@ def test_descents_share_their_batches():
     assert len(together.points) < len(apart.points) / 2
 
 
-def test_the_frame_makes_the_textbook_bfgs_update():
+def test_the_shear_makes_the_textbook_bfgs_update():
     rng = np.random.default_rng(0)
-    frame = Preconditioner(
-        Objective(Functions(np.sum, None, (), False, None), Space(None, [(0, 1)] * 4))
-    )
-    frame.directions = rng.normal(size=(4, 4))
-    old, (gradient, noise), step = (
-        frame.directions.copy(),
-        rng.normal(size=(2, 4)),
-        rng.normal(size=4),
-    )
+    old, (step, noise) = rng.normal(size=(4, 4)), rng.normal(size=(2, 4))
     change = np.linalg.solve(old, 2 * step + noise / 10)
-    slopes = frame.update(step, old @ gradient, old @ (gradient + change))
-    new = frame.directions
+    new = old + np.outer(bfgs_shear(step, old @ change), step @ old)
     np.testing.assert_allclose(new.T @ new, bfgs_update(old.T @ old, step @ old, change))
-    np.testing.assert_allclose(slopes, new @ (gradient + change))
 
 
 def test_the_dense_matrix_is_bfgs_scaled_up_and_never_down():

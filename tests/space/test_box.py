@@ -34,3 +34,10 @@ def test_sliding_away_for_ever_is_no_success():
     result = annealer().minimize(lambda x: x[0] + x[1] ** 2, [1.0, 1.0])
     assert not result.success
     assert "no finite minimum" in result.message
+
+
+@pytest.mark.parametrize("bound", [(-1000, None), (None, 1000)])
+def test_the_one_bound_of_a_half_open_variable_tells_its_size(bound):
+    space, rng = Space(None, [bound]), np.random.default_rng(0)
+    sizes = np.abs([space.sample(rng, 10) for _ in range(20)])
+    assert 200 < np.median(sizes) < 1000
