@@ -100,6 +100,16 @@ class Dispatcher:
             self._close(self._background)
             self._background = []
 
+    def put_behind(self, work: Callable[[], None]) -> None:
+        """Within `filling`, give this search the first claim on spare places, until it ends."""
+        self._background.insert(0, self._open(work))
+
+    def fill(self) -> None:
+        """Within `filling`, let the background send one batch while the foreground rests."""
+        self.wait_for_place()
+        if (filler := self._filler()) is not None:
+            self.serve(filler)
+
     def together(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         """Run searches side by side, pooling their points; return what each returns."""
         if len(jobs) == 1:
@@ -218,7 +228,7 @@ class Dispatcher:
         """Return a batch of the background that has points to send."""
         if self._new_work is None:
             return None
-        for strand in self._background:
+        for strand in self._background.copy():
             if (batch := self._next_batch(strand)) is not None:
                 return batch
         # Each awaits values, so only one more search can use the place.
@@ -228,7 +238,10 @@ class Dispatcher:
     def _next_batch(self, strand: Strand) -> Batch | None:
         while strand.batch is None or not strand.batch.holds_up:
             strand.resume()
-            assert strand.batch is not None, "A search in the background must not end."
+            if strand.batch is None:
+                self._background.remove(strand)
+                self._close([strand])
+                return None
             if strand.batch.kind != "fun" and not self.asynchronous:
                 self.serve(strand.batch)
         return strand.batch if strand.batch.unsent else None

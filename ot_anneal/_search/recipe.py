@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from ot_anneal._search.cooling import is_adaptive
@@ -17,7 +17,7 @@ from ot_anneal._search.phases.descend import (
     descend_from_guess,
     polish,
 )
-from ot_anneal._search.phases.evolve import evolve
+from ot_anneal._search.phases.evolve import Evolution
 from ot_anneal._search.phases.explore import Explore
 from ot_anneal._search.phases.hop import Hop
 from ot_anneal._search.phases.model import open_with_model
@@ -58,6 +58,11 @@ class _Restarts:
         # These go on where they left off, from one turn to the next.
         self.gaussian, self.hop = Anneal(), Hop()
         self.sweep, self.explore = Sweep(), Explore()
+        self.behind: Evolution | None = None
+        self.beside_until = 0.0
+        settings = search.settings
+        limited = settings.spend and min(settings.max_evals, settings.max_time) < math.inf
+        self.first_round = search.space.d * (tuning.long_round if limited else tuning.short_round)
 
     def run(self) -> None:
         search, settings, tuning = self.search, self.search.settings, self.tuning
@@ -69,10 +74,9 @@ class _Restarts:
             self.gaussian.run(search, stages=0)
             if is_fresh:
                 self._spend_small_budget()
-            with search.planned():
+            with search.planned(), self._beside_evolution():
                 self._open()
-            limited = settings.spend and min(settings.max_evals, settings.max_time) < math.inf
-            longest = search.space.d * (tuning.long_round if limited else tuning.short_round)
+            longest = self.first_round
             while True:
                 # A fixed schedule gives its runs a length of their own.
                 with search.planned(longest if is_adaptive(settings.schedule) else math.inf) as n:
@@ -89,10 +93,34 @@ class _Restarts:
         """Where evaluations are scarce, a model and a descent go before any cloud is cooled."""
         search = self.search
         with search.planned() as n:
-            open_with_model(search, partial(_descend_early, search))
+            open_with_model(search, self._descend_early)
             if (lent := self.tuning.early_descent(n, search.space.d)) > 0:
-                with search.budget.at_most(lent):
-                    _descend_early(search)
+                self._descend_early(lent)
+
+    def _descend_early(self, evaluations: float = math.inf) -> None:
+        search = self.search
+        with self._beside_evolution(), search.budget.at_most(evaluations):
+            if search.settings.polish:
+                descend_from_guess(search)
+                descend_by_coordinates(search)
+                descend_from_best(search)
+            else:
+                conclude(search, basins=10)
+
+    def _beside_evolution(self) -> AbstractContextManager[None]:
+        """Local searches leave most workers idle, so the first evolution runs behind them."""
+        search, settings = self.search, self.search.settings
+        if not (settings.asynchronous and settings.width > 1 and is_adaptive(settings.schedule)):
+            return nullcontext()
+        if self.behind is None:
+            with search.planned(self.first_round) as n:
+                # Each step of a local search takes a whole turn of the workers.
+                share = n / (n + self.tuning.local_turns * settings.width)
+                length = n - share * (n - self.tuning.first_evolution(n, search.space.d))
+            self.behind = Evolution(search, length)
+            self.beside_until = search.budget.used + share * length
+            self.behind.put_behind()
+        return search.budget.at_most(max(self.beside_until - search.budget.used, 0))
 
     def _open(self) -> None:
         search, tuning, archive = self.search, self.tuning, self.search.archive
@@ -139,19 +167,21 @@ class _Restarts:
             self._gaussian_clouds()
         for_clouds = tuning.gaussian_clouds.evaluations(search)
         for_evolution = tuning.first_evolution(budget.left - for_clouds, search.space.d)
-        with budget.at_most(for_clouds / 2):
-            self._gaussian_clouds()
-        if search.settings.polish:
-            self.explore.run_ahead(search)
+        with self._beside_evolution() if self.behind else nullcontext():
+            with budget.at_most(for_clouds / 2):
+                self._gaussian_clouds()
+            if search.settings.polish:
+                self.explore.run_ahead(search)
         before = search.archive.best_energy
-        evolve(search, min(for_evolution, budget.left), tuning)
+        behind, self.behind = self.behind, None
+        (behind or Evolution(search, min(for_evolution, budget.left))).finish(tuning)
         stop_if_settled(search)
         record = search.archive.best_energy
         # A cloud shows what it is worth only at its end.
         with budget.at_most(for_clouds / 2):
             self._gaussian_clouds(most=1)
         if record <= search.archive.tie() < before:
-            evolve(search, tuning.second_evolution * budget.left, tuning, from_best=True)
+            Evolution(search, tuning.second_evolution * budget.left, from_best=True).finish(tuning)
         self._after_cloud()
         self._gaussian_clouds()
 
@@ -194,15 +224,6 @@ class _Restarts:
         if (evaluations := allowance.evaluations(self.search)) > 0:
             with self.search.budget.at_most(evaluations):
                 phase(self.search)
-
-
-def _descend_early(search: Search) -> None:
-    if search.settings.polish:
-        descend_from_guess(search)
-        descend_by_coordinates(search)
-        descend_from_best(search)
-    else:
-        conclude(search, basins=10)
 
 
 def _anneal_once(

@@ -53,7 +53,7 @@ class EvolutionMover:
     def __init__(self, launch: Launch) -> None:
         self.objective, self.space = launch.objective, launch.objective.space
         self._has_labels, self._sheet = bool(self.space.unordered.any()), Sheet(self.space)
-        self._begun, self._evaluations = self.objective.budget.used, launch.evaluations
+        self._end = self.objective.budget.used + launch.evaluations
         self._fewest = launch.n_particles or min(
             max(_FEWEST, self.objective.dispatcher.width), _MOST
         )
@@ -67,7 +67,7 @@ class EvolutionMover:
         x = self.space.sample(launch.rng, self._most - min(len(known.x), self._most // 2))
         x = with_whole_labels(self.space, x)
         self.cloud = self._latest = Cloud(x, self.objective.values(x))
-        self._retired = x[:0]
+        self._retired, self._asked = x[:0], len(x)
         self._select([known], launch.rng)
 
     @property
@@ -88,7 +88,8 @@ class EvolutionMover:
         rates = (self._rates[slots] + 0.1 * rng.standard_normal(shape)).clip(0, 1)
         moves = self._propose(stage, displacement, lengths, rates)
         # The last stage is cut to the budget, and its lowest particles go first.
-        rows = np.arange(int(min(n, max(1, self._evaluations * (1 - self._spent()) + 1e-6))))
+        rows = np.arange(int(min(n, max(1, self._end - self.objective.budget.used))))
+        self._asked += len(rows)
         chosen = self._most_promising(moves)[rows], rows
         batch = self.objective.submit(moves[chosen])
         self._waiting.append(_Trials(batch, stage.energies, lengths[chosen], rates[chosen]))
@@ -99,7 +100,8 @@ class EvolutionMover:
         self._select([*arrived, self.objective.archive.take_known()], rng)
 
     def _spent(self) -> float:
-        return (self.objective.budget.used - self._begun) / self._evaluations
+        """Return its share of the way. Other searches may use up the budget beside it."""
+        return self._asked / (self._asked + max(self._end - self.objective.budget.used, 0))
 
     def _propose(self, stage: Stage, displacement: Array, lengths: Array, rates: Array) -> Array:
         """Return moves of shape (candidates, n, d)."""

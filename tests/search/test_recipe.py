@@ -145,7 +145,7 @@ def test_the_probe_sees_that_variables_do_not_interact():
 def test_a_sized_cloud_stays_apart_until_late_and_then_converges():
     def evolve(search):
         with search.budget.at_most(3000):
-            Anneal(sized=True).run(search)
+            Anneal(until=search.budget.used + search.budget.left).run(search)
 
     states = []
     run = run_of(evolve, callback=states.append)

@@ -13,6 +13,7 @@ from ot_anneal._search.loop import Annealing
 from ot_anneal._search.search import Search
 from ot_anneal.dynamics import Launch
 from ot_anneal.dynamics._labels import commonest
+from ot_anneal.stage import Cloud, Stage
 
 # Under noise the cloud's centre is averaged over this many last stages, once for each finalist.
 _SPANS = (1, 8, 32)
@@ -24,23 +25,24 @@ class Anneal:
 
     Attributes
     ----------
-    sized : bool
-        Tell the dynamics that the run is to last as long as the scope.
+    until : float
+        Tell the dynamics that the run is to last until so many evaluations are used.
     from_best : bool
         Offer the dynamics the best point so far, to begin with.
     radius : float, optional
         Begin about the best point, with this deviation as a share of each variable's scale.
     shown : bool
-        Whether the history and the callback see its stages.
+        Whether the history and the callback see its stages. If not, `show` passes on the latest.
     """
 
-    sized: bool = False
+    until: float = math.inf
     from_best: bool = False
     radius: float | None = None
     shown: bool = True
 
     def __post_init__(self) -> None:
         self._annealing: Annealing | None = None
+        self._unshown: tuple[Stage, Cloud] | None = None
         self.has_finished = False
 
     def run(self, search: Search, stages: float = math.inf) -> None:
@@ -55,13 +57,19 @@ class Anneal:
                     budget.start_cap()
                 return
             stages -= 1
+            self._unshown = stage, annealing.mover.cloud
             if self.shown:
-                self._record(search, annealing)
-                search.observer.annealed(stage, annealing.mover.cloud)
-                if not self.sized and budget.used - before > budget.left:
+                self.show(search)
+                if self.until == math.inf and budget.used - before > budget.left:
                     self._annealing = annealing
                     budget.give_back()
         self._annealing = annealing
+
+    def show(self, search: Search) -> None:
+        if self._unshown is not None:
+            (stage, cloud), self._unshown = self._unshown, None
+            self._record(search, cloud)
+            search.observer.annealed(stage, cloud)
 
     def _start(self, search: Search) -> Annealing:
         settings, space, archive = search.settings, search.space, search.archive
@@ -70,7 +78,7 @@ class Anneal:
         if restart and archive.best_answer is not None:
             space.follow(archive.best_x)
         given = np.empty((0, space.d)) if fresh else np.atleast_2d(np.array(space.start))
-        n, evaluations = settings.n_particles, search.budget.left if self.sized else math.inf
+        n, evaluations = settings.n_particles, max(self.until - search.budget.used, 1)
         if self.radius is not None:
             n = n or int(search.budget.in_whole_batches(small_cloud(space.d)))
             given = scatter(search, archive.best_x, self.radius, n)
@@ -88,17 +96,17 @@ class Anneal:
         annealing = Annealing(
             mover, settings.velocity, cooling, search.rng, archive.ceiling, search.space
         )
+        self._lowest, self._seeded = mover.cloud.best(), seeded
+        self._centres: deque[Array] = deque(maxlen=_SPANS[-1])
         if self.shown:
             search.observer.cloud, search.observer.restart = mover.cloud, restart
-            self._lowest, self._seeded = mover.cloud.best(), seeded
-            self._centres: deque[Array] = deque(maxlen=_SPANS[-1])
-            self._record(search, annealing)
+            self._record(search, mover.cloud)
             if len(given) == 1 and not fresh:
                 archive.guess = mover.cloud.only(0)
         return annealing
 
-    def _record(self, search: Search, annealing: Annealing) -> None:
-        archive, cloud = search.archive, annealing.mover.cloud
+    def _record(self, search: Search, cloud: Cloud) -> None:
+        archive = search.archive
         if cloud.energies.min() < self._lowest.energies[0]:
             self._lowest = cloud.best()
         archive.cloud, archive.cloud_best = cloud, self._lowest

@@ -1,28 +1,56 @@
 """Anneal one cloud that is sized to its budget, and take its result further while that gains."""
 
+import math
 from contextlib import AbstractContextManager
 
 from ot_anneal._search.phases.anneal import Anneal
 from ot_anneal._search.phases.descend import conclude, descend_from_best
 from ot_anneal._search.search import Search
 from ot_anneal._search.tuning import Tuning
+from ot_anneal.stage import Cloud
 
 
-def evolve(search: Search, evaluations: float, tuning: Tuning, from_best: bool = False) -> None:
-    """Spend so many evaluations on the cloud. If it sets a record, refine that.
+class Evolution:
+    """A cloud that is to last for so many evaluations, beginning now."""
 
-    Where variables are many or coupled, a descent or a narrow Gaussian cloud goes down a valley far
-    faster than the evolution. Each goes on for as long as it keeps up with the evolution.
+    def __init__(self, search: Search, evaluations: float, from_best: bool = False) -> None:
+        self.search, self.evaluations = search, search.budget.in_whole_batches(evaluations)
+        self.anneal = Anneal(search.budget.used + math.ceil(self.evaluations), from_best)
+        self._before = search.archive.best_energy
+
+    def put_behind(self) -> None:
+        """Let it use the workers that other phases leave idle, until `finish` is called."""
+        search, self.anneal.shown = self.search, False
+
+        def work() -> None:
+            search.archive.offer(Cloud(*search.objective.recent()[:2]))
+            self.anneal.run(search)
+
+        search.objective.dispatcher.put_behind(work)
+
+    def finish(self, tuning: Tuning) -> None:
+        """Spend the rest of its evaluations. If it has set a record, refine that."""
+        search, anneal = self.search, self.anneal
+        with search.budget.at_most(max(anneal.until - search.budget.used, 0)):
+            if not anneal.shown:
+                search.observer.restart, search.restarts = search.restarts, search.restarts + 1
+                while not anneal.has_finished:
+                    search.objective.dispatcher.fill()
+                    anneal.show(search)
+            elif self.evaluations > 0:
+                anneal.run(search)
+        if search.archive.best_energy < self._before:
+            _refine(search, self.evaluations, self._before, tuning)
+        else:
+            conclude(search)
+
+
+def _refine(search: Search, evaluations: float, before: float, tuning: Tuning) -> None:
+    """Try a descent and a narrow Gaussian cloud, each for as long as it keeps the evolution's pace.
+
+    Where variables are many or coupled, they go down a valley far faster.
     """
-    budget, archive = search.budget, search.archive
-    if not (evaluations := budget.in_whole_batches(evaluations)) > 0:
-        return
-    before = archive.best_energy
-    with budget.at_most(evaluations):
-        Anneal(sized=True, from_best=from_best).run(search)
-    if not archive.best_energy < before:
-        conclude(search)
-        return
+    archive = search.archive
     pace = tuning.least_pace * archive.gain(evaluations / 2) / (evaluations / 2)
     trial = tuning.trial * max(search.space.d, search.settings.width)
     if search.settings.polish:
