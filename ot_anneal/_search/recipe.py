@@ -59,7 +59,6 @@ class _Restarts:
         self.gaussian, self.hop = Anneal(), Hop()
         self.sweep, self.explore = Sweep(), Explore()
         self.behind: Evolution | None = None
-        self.beside_until = 0.0
         settings = search.settings
         limited = settings.spend and min(settings.max_evals, settings.max_time) < math.inf
         self.first_round = search.space.d * (tuning.long_round if limited else tuning.short_round)
@@ -80,7 +79,8 @@ class _Restarts:
             while True:
                 # A fixed schedule gives its runs a length of their own.
                 with search.planned(longest if is_adaptive(settings.schedule) else math.inf) as n:
-                    with search.budget.keep(_polish_share(search, n)):
+                    # An evolution that is under way has left the polish its share already.
+                    with search.budget.keep(0 if self.behind else _polish_share(search, n)):
                         self._round()
                     if settings.polish:
                         polish(search)
@@ -96,9 +96,12 @@ class _Restarts:
             open_with_model(search, self._descend_early)
             if (lent := self.tuning.early_descent(n, search.space.d)) > 0:
                 self._descend_early(lent)
+            if n < math.inf:
+                self._put_evolution_behind()
 
     def _descend_early(self, evaluations: float = math.inf) -> None:
         search = self.search
+        self._put_evolution_behind()
         with self._beside_evolution(), search.budget.at_most(evaluations):
             if search.settings.polish:
                 descend_from_guess(search)
@@ -107,20 +110,20 @@ class _Restarts:
             else:
                 conclude(search, basins=10)
 
-    def _beside_evolution(self) -> AbstractContextManager[None]:
+    def _put_evolution_behind(self) -> None:
         """Local searches leave most workers idle, so the first evolution runs behind them."""
         search, settings = self.search, self.search.settings
-        if not (settings.asynchronous and settings.width > 1 and is_adaptive(settings.schedule)):
-            return nullcontext()
-        if self.behind is None:
+        is_wide = settings.asynchronous and settings.width > 1
+        if is_wide and is_adaptive(settings.schedule) and self.behind is None:
             with search.planned(self.first_round) as n:
                 # Each step of a local search takes a whole turn of the workers.
                 share = n / (n + self.tuning.local_turns * settings.width)
                 length = n - share * (n - self.tuning.first_evolution(n, search.space.d))
-            self.behind = Evolution(search, length)
-            self.beside_until = search.budget.used + share * length
-            self.behind.put_behind()
-        return search.budget.at_most(max(self.beside_until - search.budget.used, 0))
+                self.behind = Evolution(search, length)
+                self.behind.put_behind(share)
+
+    def _beside_evolution(self) -> AbstractContextManager[None]:
+        return self.behind.beside() if self.behind else nullcontext()
 
     def _open(self) -> None:
         search, tuning, archive = self.search, self.tuning, self.search.archive
@@ -167,7 +170,7 @@ class _Restarts:
             self._gaussian_clouds()
         for_clouds = tuning.gaussian_clouds.evaluations(search)
         for_evolution = tuning.first_evolution(budget.left - for_clouds, search.space.d)
-        with self._beside_evolution() if self.behind else nullcontext():
+        with self._beside_evolution():
             with budget.at_most(for_clouds / 2):
                 self._gaussian_clouds()
             if search.settings.polish:

@@ -82,7 +82,8 @@ class Tuning:
     metric_evaluations: float = 4
     first_evolution_share: tuple[float, float] = (0.3, 0.85)
     second_evolution: float = 0.8
-    # With evaluations pending, other phases get half their time if each worker has so many turns.
+    # With evaluations pending, the first evolution runs behind the other phases. They end halfway
+    # through it if each worker has so many turns, and sooner with fewer.
     local_turns: float = 400
     # After an evolution, a descent and then a narrow cloud get `trial` evaluations for each
     # variable. Each goes on while it gains at `least_pace` times the evolution's late pace.

@@ -15,6 +15,7 @@ from ot_anneal._search.run import Run
 from ot_anneal._search.settings import Settings
 from ot_anneal._space.space import Space
 from ot_anneal.dynamics import Metropolis
+from ot_anneal.dynamics._evolution import EvolutionMover
 from ot_anneal.dynamics._interpolant import predict_ranks
 from ot_anneal.velocity import ExactTransport, Grouped, NoControl, _exact
 from tests.helpers import Recorder, annealer, bowl, bumpy
@@ -181,3 +182,16 @@ def test_the_probe_does_not_take_the_poles_of_a_fit_for_wells():
 
     runs = [run_of(look, misfit, random_state=seed) for seed in range(20)]
     assert np.mean([run.search.archive.landscape.smooth for run in runs]) > 0.9
+
+
+def test_workers_that_local_searches_leave_idle_go_to_the_evolution(monkeypatch):
+    movers, start = [], EvolutionMover.__init__
+
+    def noting(self, launch):
+        movers.append(self)
+        start(self, launch)
+
+    monkeypatch.setattr(EvolutionMover, "__init__", noting)
+    result = annealer(max_evals=2500, max_pending=16).minimize(bumpy, bounds=[(-5, 4)] * 10)
+    assert movers[0]._asked > 0.6 * 2500
+    assert np.count_nonzero(result.history["phase"] == "anneal") > 40

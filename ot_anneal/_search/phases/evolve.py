@@ -18,15 +18,20 @@ class Evolution:
         self.anneal = Anneal(search.budget.used + math.ceil(self.evaluations), from_best)
         self._before = search.archive.best_energy
 
-    def put_behind(self) -> None:
-        """Let it use the workers that other phases leave idle, until `finish` is called."""
+    def put_behind(self, share: float) -> None:
+        """Let it use the workers that other phases leave idle, for this share of its length."""
         search, self.anneal.shown = self.search, False
+        self._alone_from = search.budget.used + share * self.evaluations
 
         def work() -> None:
             search.archive.offer(Cloud(*search.objective.recent()[:2]))
             self.anneal.run(search)
 
         search.objective.dispatcher.put_behind(work)
+
+    def beside(self) -> AbstractContextManager[None]:
+        """Lend other phases what is left of their time in front of it."""
+        return self.search.budget.at_most(max(self._alone_from - self.search.budget.used, 0))
 
     def finish(self, tuning: Tuning) -> None:
         """Spend the rest of its evaluations. If it has set a record, refine that."""
