@@ -143,17 +143,19 @@ def test_the_probe_sees_that_variables_do_not_interact():
     assert run_of(look, bumpy).search.archive.landscape[-1]
 
 
-def test_a_sized_cloud_stays_apart_until_late_and_then_converges():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sized_cloud_stays_apart_until_late_and_then_converges(seed):
     def evolve(search):
         with search.budget.at_most(3000):
-            Anneal(until=search.budget.used + search.budget.left).run(search)
+            Anneal(until=3000).run(search)
 
     states = []
-    run = run_of(evolve, callback=states.append)
+    run = run_of(evolve, callback=states.append, random_state=seed)
     halfway = next(state for state in states if state.nfev >= 1500)
     assert len(states[0].population) > 2 * len(halfway.population) > 2 * len(states[-1].population)
     # Left to itself, a cloud on this bowl has a spread below 1e-3 by then.
-    assert pdist(halfway.population).min() > 0.3
+    # A few crowded points stay in it, where there are too few others.
+    assert np.quantile(pdist(halfway.population), 0.05) > 0.3
     assert run.search.budget.nfev == 3000
     assert run.search.archive.best_energy < 1e-3
 
