@@ -193,7 +193,7 @@ class NoisyDescent:
             steps.append(vectors @ step / max(1, float(np.linalg.norm(step)) / _LONGEST_STEP))
         back = x + np.outer([0.5, 1], space.offsets(x, self._before))
         back[:, ~numeric] = self._before[~numeric]
-        others = [space.other_labels(x, k, self.rng)[:20] for k in np.flatnonzero(~numeric)]
+        others = [space.other_labels(x, int(k), self.rng)[:20] for k in np.flatnonzero(~numeric)]
         return np.vstack([x, self._at(np.array(steps)), back, *others])
 
     def _bound_shape(self) -> None:

@@ -134,3 +134,16 @@ def test_ripples_are_not_taken_for_noise():
 
     values = true_values(ripples, 50 * 8, bounds=[(-np.pi, np.pi)] * 8, periodic=True)
     assert values.max() < -7.8
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_that_shrinks_with_the_value_allows_a_precise_answer(seed):
+    rng = np.random.default_rng(seed)
+
+    def valley(x):
+        return (x[0] + x[1] - 0.5) ** 2 + 1e4 * (x[0] - x[1] + x[2]) ** 2 + 100 * (x[2] - 1) ** 2
+
+    result = annealer(max_evals=4000, random_state=seed).minimize(
+        lambda x: valley(x) * np.exp(0.3 * rng.normal()), bounds=[(-3, 3)] * 3, noisy=True
+    )
+    assert valley(result.x) < 1e-8

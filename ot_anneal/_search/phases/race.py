@@ -16,7 +16,7 @@ from ot_anneal._search.search import Search
 # The most that the surrogate gets of a small budget.
 _FOR_MODEL = 1 / 3
 # The evaluations of the first descent for each variable, and the last one's share of what follows.
-_FIRST_DESCENT, _LAST_DESCENT = 100, 0.4
+_FIRST_DESCENT, _LAST_DESCENT = 100, 0.3
 # A descent's steps cost the cube of the number of variables, so both halve at this many.
 _HALVING_VARIABLES = 400
 # For each evaluation of a cloud, those that compare its finalists.
@@ -48,35 +48,44 @@ class UnderNoise:
                 share = _FOR_ESTIMATE + (_DRAWS + _FOR_ESTIMATE * budget.used) / evaluations
                 with budget.keep(min(1, share)):
                     self._improve()
-                self.measure(_CONVINCING)
+                self.measure(_DRAWS)
                 while True:
                     self.measure(_CONVINCING, goes_on=True)
 
     def _improve(self) -> None:
         search, budget = self.search, self.search.budget
-        d = np.count_nonzero(~search.space.unordered)
+        d = int(np.count_nonzero(~search.space.unordered))
         weight = search.settings.polish / (1 + (d / _HALVING_VARIABLES) ** 4)
         first = weight * min(_FIRST_DESCENT * d, budget.left)
         if self._descent is None and first >= d > 0:
             with budget.at_most(first):
-                self._descend()
+                self._descend(self._first_centre() if self.leader is None else self.leader)
             self._raced = budget.used
-        with budget.keep(max(_FOR_RACE, weight * _LAST_DESCENT * bool(self._descent))):
-            while True:
-                self.anneal.run(search)
-                self.race()
-        self.race()
-        if self._descent:
+        self._anneal(keep=max(_FOR_RACE, weight * _LAST_DESCENT * bool(self._descent)))
+        if self._descent is None:
+            return
+        challenger, self.leader = self.leader, self._descent.x
+        if self._is_clearly_lower(challenger, self.leader):
+            # The clouds do better here, as where the noise shrinks with the value.
+            self.leader = challenger
+            self._anneal(keep=_FOR_RACE)
+        else:
             self._descend()
 
-    def _descend(self) -> None:
-        """Go on with the descent, unless the leader is clearly lower than where that has got to."""
-        search, descent = self.search, self._descent
-        start = self._first_centre() if self.leader is None else self.leader
-        if descent:
-            self.leader = descent.x
-        if not descent or self._is_clearly_lower(start, descent.x):
-            self._descent = descent = NoisyDescent(search.objective, search.rng, start)
+    def _anneal(self, keep: float) -> None:
+        with self.search.budget.keep(keep):
+            while True:
+                self.anneal.run(self.search)
+                self.race()
+        self.race()
+
+    def _descend(self, start: Array | None = None) -> None:
+        """Begin a descent at `start`, or go on with the last one, until the scope ends."""
+        search = self.search
+        if start is not None:
+            self._descent = NoisyDescent(search.objective, search.rng, start)
+        descent = self._descent
+        assert descent is not None
         evaluations = max(search.budget.left, 1)
         with search.observer.showing("descent"):
             while True:
@@ -94,8 +103,8 @@ class UnderNoise:
         self.search.objective.values(np.where(space.unordered, archive.best_x, mean)[None])
         return archive.best_x
 
-    def _is_clearly_lower(self, x: Array, other: Array) -> bool:
-        if np.array_equal(x, other):
+    def _is_clearly_lower(self, x: Array | None, other: Array | None) -> bool:
+        if x is None or other is None or np.array_equal(x, other):
             return False
         draws = int(_CONVINCING + _FOR_ESTIMATE * min(self.search.budget.left, self._raced))
         energies = self.search.objective.values(np.repeat([x, other], draws, axis=0))
