@@ -90,7 +90,7 @@ class Functions:
         args: tuple[Any, ...],
         vectorized: bool,
         constraints: Constraints | None,
-        n_constraints: int = 0,
+        n_constraints: Any = 0,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a callable fun(x, *args), got {fun!r}.")

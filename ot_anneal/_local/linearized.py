@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,7 @@ class Linearized:
         # The rows that can be had without an evaluation, and those of them that `fun` insists on.
         self.stated = (rows > 0) & (self.equal | (rows < split - objective.n_constraints))
         self.kept = np.zeros_like(self.stated)
-        self._constraints: Any = objective.functions.constraints
+        self._constraints = cast(Any, objective.functions.constraints)
         if objective.gate is not None:
             kept = self._constraints.kept(objective.space.embed(section.through))
             self.kept[self.stated] = np.concatenate(kept)
