@@ -53,7 +53,7 @@ class Candidates:
         self, scores: Callable[[list[Params]], Array], n: int, batch: int, rng: np.random.Generator
     ) -> None:
         """Score `n` distinct candidates: a Latin hypercube, and then batches chosen by a model."""
-        space, tried = self._space, set()
+        space, tried = self._space, set[Hashable]()
 
         def claim(point: Array) -> bool:
             """Dicts may overlap, so two points can be one candidate."""
@@ -105,7 +105,7 @@ def _read_dicts(given: Any) -> list[dict[str, Any]]:
 
 def _read_values(name: str, given: Any) -> Any:
     listed = isinstance(given, Sequence) and not isinstance(given, str | bytes)
-    if not (listed or getattr(given, "ndim", 0) or is_distribution(given)):
+    if not (listed or getattr(given, "ndim", 0) > 0 or is_distribution(given)):
         raise TypeError(
             f"The values for {name!r} must be a list, or a distribution with an rvs method; got "
             f"{given!r}. To fix the parameter, write a list of one value."

@@ -321,15 +321,16 @@ def test_a_pickled_subclass_keeps_its_attributes():
     assert pickle.loads(pickle.dumps(sampler)).surprises == {0}
 
 
-def test_a_failed_trial_may_have_had_other_choices():
+@pytest.mark.parametrize("before", [0, 9])
+def test_a_failed_trial_may_have_had_other_choices(before):
     def objective(trial):
         return bowl(trial) + (trial.suggest_categorical("kind", ["a", "b"]) == "a")
 
-    study, other = tuned(objective, 9), {"kind": CategoricalDistribution(["c", "d", "e"])}
+    study, other = tuned(objective, before), {"kind": CategoricalDistribution(["b", "c", "e"])}
     study.add_trial(
         optuna.create_trial(state=TrialState.FAIL, params={"kind": "e"}, distributions=other)
     )
-    study.optimize(objective, n_trials=20)
+    study.optimize(objective, n_trials=30 - before)
     assert study.best_value < 0.1
 
 

@@ -31,11 +31,11 @@ def open_with_model(search: Search, descend: Callable[[], None]) -> None:
     The model's share falls smoothly to nothing as the budget or the number of variables grows.
     """
     settings, space, budget = search.settings, search.space, search.budget
-    discrete = np.count_nonzero(space.integer)
+    discrete, labels = int(space.integer.sum()), int(space.unordered.sum())
     # What a gradient costs. Descents are slow to use many workers, and to try many labels.
     reals = 1 if search.objective.has_jac else space.d - discrete
     stretch = math.sqrt(settings.width if settings.asynchronous else 1)
-    stretch *= 1 + np.count_nonzero(space.unordered) / space.d
+    stretch *= 1 + labels / space.d
     worth = budget.left * (space.d - discrete + 1) / (reals + 1)
     most = _MOST * stretch * _fading(worth / _HALVING_BUDGET / stretch)
     most *= _fading((space.d - discrete) / _HALVING_VARIABLES / stretch)
@@ -80,6 +80,7 @@ def follow_model(search: Search) -> None:
             point = proposer.propose(seen, pending, number + k, rng, is_new, total=total)
             pending = np.vstack([pending, point])
         objective.submit(pending[-wanted:])
+        assert proposer.stage is not None
         search.observer.annealed(proposer.stage, _show_cloud(search))
 
 
