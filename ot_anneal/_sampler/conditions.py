@@ -68,10 +68,10 @@ def _explain(table: Array, present: Mask, unordered: Mask, whole: Mask) -> list[
     known = ~np.isnan(table)
     parents = np.flatnonzero(known[present].all(axis=0) & known[~present].any(axis=0)).tolist()
     options = []
-    # Of equally good parents, one with few values is the least likely to fit by chance. Of those
-    # with many, time comes first: a study is more often resumed than its numbers sort themselves.
-    counts = {k: min(len(np.unique(table[:, k])), len(table) / 2) for k in parents}
-    for k in sorted(parents, key=lambda k: (counts[k], -k)):
+    # Of equally good parents, one with few values is the least likely to fit by chance. Time, the
+    # last column, goes before a real number, as a study is often resumed with other parameters.
+    counts = [len(np.unique(column)) for column in table.T[:-1]] + [4 + len(table) // 2]
+    for k in sorted(parents, key=counts.__getitem__):
         seen = np.unique(table[present, k])
         if unordered[k]:
             options.append(Condition(k, labels=seen))

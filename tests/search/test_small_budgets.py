@@ -22,7 +22,6 @@ def test_it_beats_the_search_without_a_model_on_a_small_budget(monkeypatch):
 
     with_model = typical_gap()
     monkeypatch.setattr(recipe, "open_with_model", lambda *_: None)
-    monkeypatch.setattr(recipe, "_descend_early", lambda *_: None)
     assert with_model < typical_gap() / 10
 
 
