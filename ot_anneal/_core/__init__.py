@@ -1,1 +1,1 @@
-"""Internal: the space that is searched, and the objective that guards it."""
+"""Internal: the objective that a search calls, its budget, and what it has found."""

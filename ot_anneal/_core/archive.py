@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import joined, lowest
 from ot_anneal._core.energy import INFEASIBLE, energies_of, value_of, violation_of
 from ot_anneal._core.landscape import Landscape
 from ot_anneal._core.minima import Minima
@@ -123,9 +124,7 @@ class Archive:
 
     def offer(self, points: Cloud) -> None:
         """Keep evaluated points for the next cloud to begin with."""
-        x, energies = (np.concatenate(pair) for pair in zip(self.known, points, strict=True))
-        lowest = energies.argsort(kind="stable")[:_MOST_KNOWN]
-        self.known = Cloud(x[lowest], energies[lowest])
+        self.known = lowest(joined(self.known, points), _MOST_KNOWN)
 
     def take_known(self) -> Cloud:
         known, self.known = self.known, Cloud(self.known.x[:0], self.known.energies[:0])

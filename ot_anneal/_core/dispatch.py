@@ -37,9 +37,9 @@ class Dispatcher:
     that a run is a function of its seed, its values and their order, and a journal can replay it.
     """
 
-    def __init__(self, objective: "Objective", width: int, asynchronous: bool) -> None:
+    def __init__(self, objective: "Objective", asynchronous: bool) -> None:
         self.objective, self.budget = objective, objective.budget
-        self.width, self.asynchronous = width, asynchronous
+        self.width, self.asynchronous = self.budget.width, asynchronous
         self._strands: dict[int | None, Strand] = {}
         self._background: list[Strand] = []
         self._new_work: Callable[[], Callable[[], None]] | None = None

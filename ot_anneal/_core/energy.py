@@ -24,6 +24,10 @@ def value_of(answer: Any) -> float:
     return answer.fun if isinstance(answer, Reading) else answer
 
 
+def values_of(answers: list[Any]) -> Array:
+    return np.array([value_of(answer) for answer in answers])
+
+
 def energies_of(answers: list[Any]) -> Array:
     if not isinstance(answers[0], Reading):
         return ranked(np.fromiter(answers, float, len(answers)))

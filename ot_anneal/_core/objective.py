@@ -12,7 +12,7 @@ from ot_anneal._core.archive import Archive
 from ot_anneal._core.budget import Budget
 from ot_anneal._core.differences import forward_differences
 from ot_anneal._core.dispatch import Dispatcher
-from ot_anneal._core.energy import energies_of, value_of
+from ot_anneal._core.energy import energies_of, values_of
 from ot_anneal._core.failures import Failures
 from ot_anneal._core.gate import Gate
 from ot_anneal._core.memory import Memory, Recent, keys_of
@@ -24,8 +24,8 @@ from ot_anneal._space.space import Space
 from ot_anneal.stage import Cloud
 
 # Budgets count evaluations, so a search that got all its answers for nothing would never end.
-# Each evaluation earns it this many repeats, up to a limit. Behind a gate, each request costs as
-# much as a repeat, and each point that is refused a tenth.
+# Each evaluation earns it this many repeats, up to a limit. Where a gate keeps infeasible points
+# from `fun`, each request costs as much as a repeat, and each point that is refused a tenth.
 _REPEATS, _MOST_CREDIT, _REFUSAL = 10, 300, 0.1
 _UNUSUAL = frozenset((Failed, Displaced))
 
@@ -56,7 +56,6 @@ class Objective:
         *,
         noisy: bool = False,
         target: float = -math.inf,
-        width: int = 1,
         asynchronous: bool = False,
         gate: Gate | None = None,
     ) -> None:
@@ -69,7 +68,7 @@ class Objective:
         self.archive = Archive(space, self.constrained, self.values)
         self.memory = Memory(space, noisy)
         self.failures = Failures(functions, space.n_variables, self.budget, self.archive)
-        self.dispatcher = Dispatcher(self, width, asynchronous)
+        self.dispatcher = Dispatcher(self, asynchronous)
         self.watchers: list[Callable[[], None]] = []
         self.user_errors = np.geterr()
         # Entering a new `errstate` for each batch would cost twice as much.
@@ -311,7 +310,7 @@ class Objective:
 
     def _raw(self, x: Array) -> Array:
         energies, answers = self.measure(x)
-        return np.array([value_of(answer) for answer in answers]) if self.constrained else energies
+        return values_of(answers) if self.constrained else energies
 
     def _admissible(self, x: Array) -> Array:
         if np.count_nonzero(np.isnan(x)):

@@ -62,19 +62,17 @@ def many_gradients(returned: Any, n: int, d: int) -> Array:
     return array.reshape(d, n).T
 
 
-def pair(returned: Any) -> tuple[Any, Any]:
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
-        raise TypeError(
-            f"With jac=True, fun must return (value, gradient), but it returned "
-            f"{reprlib.repr(returned)}. Return both, or leave jac out."
-        )
-    return returned[0], returned[1]
-
-
 def parts(returned: Any, with_gradient: bool, n_constraints: int) -> tuple[Any, Any, Any]:
     """Return the value, the gradient and the measured constraints, with None for what is absent."""
+    if not (n_constraints or with_gradient):
+        return returned, None, None
     if not n_constraints:
-        return (*pair(returned), None) if with_gradient else (returned, None, None)
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise TypeError(
+                f"With jac=True, fun must return (value, gradient), but it returned "
+                f"{reprlib.repr(returned)}. Return both, or leave jac out."
+            )
+        return returned[0], returned[1], None
     if isinstance(returned, float) and math.isnan(returned) and not with_gradient:
         return returned, None, [math.nan] * n_constraints
     if not isinstance(returned, tuple | list) or len(returned) != 2 + with_gradient:

@@ -3,10 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ot_anneal._checks import Array
-from ot_anneal._core.energy import value_of
+from ot_anneal._core.energy import values_of
 
 
 class Estimate(NamedTuple):
@@ -25,7 +23,7 @@ class Estimate(NamedTuple):
         return math.sqrt(self.squares / (n * (n - 1))) if n > 1 else math.nan
 
     def including(self, answers: list[Any]) -> "Estimate":
-        values = np.array([value_of(answer) for answer in answers])
+        values = values_of(answers)
         n = self.draws + len(values)
         mean = self.mean + float((values - self.mean).sum()) / n
         squares = self.squares + float((values - self.mean).dot(values - mean))

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from ot_anneal._search.cooling import Cooling
+from ot_anneal._checks import Array
+from ot_anneal._search.cooling import Cooling, new_cooling
+from ot_anneal._search.search import Search
 from ot_anneal._space.space import Space
-from ot_anneal.dynamics import Mover
+from ot_anneal.dynamics import Launch, Mover
 from ot_anneal.stage import Stage, gibbs_weights
 from ot_anneal.velocity._protocol import Velocity, displacement_of
 
@@ -19,20 +21,22 @@ class Annealing:
         cooling: Cooling,
         rng: np.random.Generator,
         ceiling: float,
-        space: Space | None = None,
+        space: Space,
     ) -> None:
         self.mover, self.velocity, self.cooling, self.rng = mover, velocity, cooling, rng
-        self.space = space
-        self.ceiling, self.jumps = ceiling, bool(getattr(velocity, "jumps", False))
+        self.ceiling, self.space, self.jumps = (
+            ceiling,
+            space,
+            bool(getattr(velocity, "jumps", False)),
+        )
 
     def advance(self) -> Stage | None:
         """Carry `mover.cloud` through the next stage and return that; None if the run is over."""
         if (step := self.cooling.next_step(self.mover)) is None:
             return None
         x, energies = self.mover.cloud
-        if self.space is not None:
-            # Cut each period open opposite the best particle, so that transport goes the short way.
-            x = self.space.unwrap(x, x[energies.argmin()])
+        # Cut each period open opposite the best particle, so that transport goes the short way.
+        x = self.space.unwrap(x, x[energies.argmin()])
         stage = Stage(
             x=x,
             energies=energies,
@@ -51,3 +55,12 @@ class Annealing:
         # Step 4: run the dynamics with that displacement added.
         self.mover.move(stage, displacement, self.jumps)
         return stage
+
+
+def annealing_from(search: Search, x: Array, n_stages: int | None) -> Annealing:
+    """Begin a later run at exactly these particles, with the user's strategies."""
+    objective, settings = search.objective, search.settings
+    archive, rng = search.archive, search.rng
+    mover = settings.dynamics.start(Launch(objective, rng, 1, len(x), x, archive.minima))
+    cooling = new_cooling(settings.schedule, n_stages, objective)
+    return Annealing(mover, settings.velocity, cooling, rng, archive.ceiling, search.space)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
@@ -13,11 +14,50 @@ from ot_anneal._core.energy import maxcv_of
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.status import Status, Stop
 from ot_anneal._search.estimate import Estimate
-from ot_anneal._search.history import History, Row
 from ot_anneal.stage import Cloud, Stage
 
 # Local search counts as a stage once it has cost about as much as a few of them.
 _LOCAL_STAGE, _LOCAL_STAGE_PER_VARIABLE = 20, 4
+_MAX_ROWS = 2000
+
+
+class Row(NamedTuple):
+    """One stage, as `result.history` shows it."""
+
+    nit: int
+    nfev: int
+    fun: float
+    beta: float
+    ess: float
+    restart: int
+    phase: str
+
+
+class History:
+    """Keeps every row until full, then every second, every fourth and so on, and the last."""
+
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        self.last: Row | None = None
+        self.stride = 1
+
+    def add(self, row: Row) -> None:
+        self.last = row
+        if (row.nit - 1) % self.stride == 0:
+            self.rows.append(row)
+        if len(self.rows) == _MAX_ROWS:
+            del self.rows[1::2]
+            self.stride *= 2
+
+    def columns(self, nfev: int, fun: float) -> dict[str, NDArray[Any]]:
+        """Return the table. Its last row takes in the work that followed the last whole stage."""
+        rows = [row for row in self.rows if row is not self.last]
+        if self.last is not None:
+            rows.append(self.last._replace(nfev=nfev, fun=fun))
+        return {
+            name: np.array([row[i] for row in rows], dtype=kind)
+            for i, (name, kind) in enumerate(Row.__annotations__.items())
+        }
 
 
 class Observer:
@@ -91,20 +131,15 @@ class Observer:
                 self._report(self.phase, math.nan)
 
     def _report(self, phase: str, ess: float) -> None:
-        objective = self.objective
         self.nit += 1
-        self._reported_nfev = objective.budget.nfev
-        self.history.add(
-            Row(
-                self.nit, objective.budget.nfev, self.best()[1], self.beta, ess, self.restart, phase
-            )
-        )
+        self._reported_nfev = nfev = self.objective.budget.nfev
+        self.history.add(Row(self.nit, nfev, self.best()[1], self.beta, ess, self.restart, phase))
         if self.callback is None:
             return
         intermediate = self.snapshot()
         intermediate.beta = self.beta
         try:
-            with np.errstate(**objective.user_errors):
+            with np.errstate(**self.objective.user_errors):
                 answer = self.callback(intermediate)
         except StopIteration:
             answer = True

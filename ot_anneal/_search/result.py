@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.status import Status
-from ot_anneal._search.doubts import doubts
+from ot_anneal._search.phases.agree import witnesses
 from ot_anneal._search.search import Search
 
 _MESSAGES = {
@@ -31,6 +31,9 @@ _MESSAGES = {
 _ABNORMAL = (Status.CALLBACK, Status.UNBOUNDED, Status.INTERRUPTED, Status.WAITING, Status.CLOSED)
 # Beyond this distance from the best point, as a share of the scale, a minimum is another one.
 _APART = 1e-3
+# Particles of one value that are this far apart in every variable, as a share of its scale.
+_PLATEAU = 0.01
+_HANDFUL = 5
 
 
 def build_result(search: Search, status: Status) -> OptimizeResult:
@@ -93,3 +96,28 @@ def _verdict(objective: Objective, status: Status, fun: float) -> dict[str, obje
     elif success:
         message += doubts(objective, status)
     return {"success": success, "status": int(status), "message": message}
+
+
+def doubts(objective: Objective, status: Status) -> str:
+    """Return a sentence for the message if the evidence for the minimum is weak, or nothing."""
+    archive, space = objective.archive, objective.space
+    if status in (Status.TARGET, Status.EXHAUSTED) or not space.d or objective.noisy:
+        return ""
+    level = archive.cloud.x[archive.cloud.energies == archive.best_energy]
+    if (
+        len(level) >= _HANDFUL
+        and (np.ptp(space.snap(level), axis=0) > _PLATEAU * space.scale).all()
+    ):
+        return (
+            " The best value is that of a plateau, which may hide a narrow minimum. "
+            "Tighten the bounds, or give an x0 where fun varies."
+        )
+    ends = np.array(archive.outcomes + archive.landings)
+    if (feasible := np.count_nonzero(ends < archive.ceiling)) < min(_HANDFUL, len(ends) / 2):
+        return (
+            f" Only {feasible} of {len(ends)} searches ended at a feasible point with a finite "
+            "value, so there may be better ones."
+        )
+    if status == Status.DEFAULT_CAP and sum(witnesses(objective)) < 2:
+        return " No two restarts ended at this value, so there may be a lower one."
+    return ""

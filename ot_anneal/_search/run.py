@@ -170,7 +170,6 @@ class Run:
             Budget(settings.max_evals, settings.max_time, journal, settings.width),
             noisy=self.noisy,
             target=settings.target,
-            width=settings.width,
             asynchronous=settings.asynchronous,
             gate=self._gate(),
         )

@@ -7,11 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ot_anneal._checks import Array
-from ot_anneal._search.cooling import new_cooling
-from ot_anneal._search.loop import Annealing
+from ot_anneal._search.loop import annealing_from
 from ot_anneal._search.phases.anneal import scatter, small_cloud
 from ot_anneal._search.search import Search
-from ot_anneal.dynamics import Launch
 from ot_anneal.stage import Cloud
 
 # No one setting suits all landscapes, so each search draws its own from these ranges. They were
@@ -74,16 +72,11 @@ class Scout:
         return None
 
     def _anneal(self, search: Search, start: Cloud, avoided: Cloud) -> Cloud | None:
-        objective, settings, archive = search.objective, search.settings, search.archive
         at_first = _distances(search, start.x, avoided.x)[0]
-        n = settings.n_particles or self.size * small_cloud(search.space.d)
+        n = search.settings.n_particles or self.size * small_cloud(search.space.d)
         x = _scatter(search, start.x[0], _draw(search.rng, _RADII) * at_first.min(), n)
-        mover = settings.dynamics.start(Launch(objective, search.rng, 1, n, x, archive.minima))
-        cooling = new_cooling(settings.schedule, settings.n_stages, objective)
-        annealing = Annealing(
-            mover, settings.velocity, cooling, search.rng, archive.ceiling, search.space
-        )
-        lowest = start
+        annealing = annealing_from(search, x, search.settings.n_stages)
+        mover, lowest = annealing.mover, start
         while annealing.advance():
             if mover.cloud.energies.min() < lowest.energies[0]:
                 lowest = mover.cloud.best()

@@ -1,10 +1,9 @@
-"""What a phase is, and what it is given."""
+"""What every phase of a search is given."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -44,14 +43,3 @@ class Search:
 
 # A whole search. It ends by returning, or when an evaluation raises `Stop`.
 Recipe = Callable[[Search], None]
-
-
-class Phase(Protocol):
-    """One mechanism of the search, or several put together.
-
-    A recipe is built anew for each run, so a phase may keep state between its turns. It must bear
-    being left at any evaluation, as happens when its share of the budget is spent.
-    """
-
-    def run(self, search: Search) -> None:
-        """Take one turn."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import joined
 from ot_anneal._core.strand import Batch
 from ot_anneal.dynamics._interpolant import predict_ranks
 from ot_anneal.dynamics._labels import inherited, merits, with_whole_labels
@@ -54,9 +55,7 @@ class EvolutionMover:
         self.objective, self.space = launch.objective, launch.objective.space
         self._has_labels, self._sheet = bool(self.space.unordered.any()), Sheet(self.space)
         self._end = self.objective.budget.used + launch.evaluations
-        self._fewest = launch.n_particles or min(
-            max(_FEWEST, self.objective.dispatcher.width), _MOST
-        )
+        self._fewest = launch.n_particles or min(max(_FEWEST, self.objective.budget.width), _MOST)
         size = min(round(_PARTICLES_PER_ROOT * math.sqrt(launch.evaluations)), _MOST)
         self._most = launch.n_particles or max(size, self._fewest)
         self._lengths, self._rates = np.full(_SLOTS, _LENGTH), np.full(_SLOTS, _RATE)
@@ -96,7 +95,7 @@ class EvolutionMover:
 
         arrived = [self._take_arrivals(trials) for trials in self._waiting]
         self._waiting = [trials for trials in self._waiting if trials.batch.missing]
-        self._latest = Cloud(*(part[-_MODELLED:] for part in _joined([self._latest, *arrived])))
+        self._latest = Cloud(*(part[-_MODELLED:] for part in joined(self._latest, *arrived)))
         self._select([*arrived, self.objective.archive.take_known()], rng)
 
     def _spent(self) -> float:
@@ -148,7 +147,7 @@ class EvolutionMover:
 
     def _select(self, newcomers: list[Cloud], rng: np.random.Generator) -> None:
         """Keep the lowest points, but put last those that lie within the radius of a lower one."""
-        x, energies = _joined([self.cloud, *newcomers])
+        x, energies = joined(self.cloud, *newcomers)
         x = with_whole_labels(self.space, x) if self._has_labels else x
         order = energies.argsort(kind="stable")
         left = max(0.0, 1 - self._spent())
@@ -164,7 +163,3 @@ class EvolutionMover:
         self.cloud = Cloud(x[kept], energies[kept])
         self._retired = np.concatenate([x[rng.permutation(beaten)], self._retired])[: _RETIRED * n]
         self._spread = self.cloud.x.std(axis=0) + 1e-14 * self.space.scale
-
-
-def _joined(clouds: list[Cloud]) -> Cloud:
-    return Cloud(*map(np.concatenate, zip(*clouds, strict=True)))

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 
 from ot_anneal import _checks
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import cloud_of
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.descent import descend
@@ -68,7 +69,7 @@ class HoppingMover:
             found = descend(self.objective, _shake(self.objective, starts.x, self.step * self.unit))
         else:
             found = descend(self.objective, *starts)
-        self._hold(found)
+        self.particles, self.cloud = found, cloud_of(found)
         # With a gradient a hop is about d times cheaper, so that many more may fail.
         self.patience = max(space.d, 2) if self.objective.has_jac else 2
         self.failures = 0
@@ -99,7 +100,8 @@ class HoppingMover:
         record = energies[escaped].min(initial=np.inf) < stage.energies.min()
         self.failures = 0 if record else self.failures + 1
         pairs = zip(self.particles, found, strict=True)
-        self._hold([min(pair, key=lambda minimum: minimum.energy) for pair in pairs])
+        self.particles = [min(pair, key=lambda minimum: minimum.energy) for pair in pairs]
+        self.cloud = cloud_of(self.particles)
 
     def _kick(self, particle: Minimum, rng: np.random.Generator) -> Array:
         kick = rng.standard_normal(len(particle.x))
@@ -113,12 +115,6 @@ class HoppingMover:
             relabelled = redrawn(self.objective.space, particle.x, rng, _REDRAWN)
             kick[labels] = (relabelled - particle.x)[labels]
         return kick
-
-    def _hold(self, particles: list[Minimum]) -> None:
-        self.particles = particles
-        self.cloud = Cloud(
-            np.array([p.x for p in particles]), np.array([p.energy for p in particles])
-        )
 
 
 def _shake(objective: Objective, x: Array, kick: Array) -> Array:

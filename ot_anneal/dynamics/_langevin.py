@@ -94,11 +94,8 @@ class _LangevinMover:
             if lost.any():
                 diverged |= lost
                 self._refuse_if_most(diverged)
-                x[lost], gradients[lost], self.growth[lost] = (
-                    origin[lost],
-                    origin_gradients[lost],
-                    1,
-                )
+                x[lost], gradients[lost] = origin[lost], origin_gradients[lost]
+                self.growth[lost] = 1
         if diverged.any() and not self.warned:
             self.warned = True
             warnings.warn(

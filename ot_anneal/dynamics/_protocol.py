@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import joined
 from ot_anneal._core.minima import Minima
 from ot_anneal._core.objective import Objective
 from ot_anneal.stage import Cloud, Stage
@@ -64,11 +65,10 @@ class Launch:
         """
         missing = (self.n_particles or size) - len(self.given)
         inherited = missing if self.evaluations < math.inf or not self.restart else 0
-        known_x, known_energies = (part[:inherited] for part in self.objective.archive.known)
-        drawn = self.objective.space.sample(self.rng, missing - len(known_x))
+        known = Cloud(*(part[:inherited] for part in self.objective.archive.known))
+        drawn = self.objective.space.sample(self.rng, missing - len(known.x))
         x = np.concatenate([self.given, drawn])
-        energies = self.objective.values(x)
-        return Cloud(np.concatenate([x, known_x]), np.concatenate([energies, known_energies]))
+        return joined(Cloud(x, self.objective.values(x)), known)
 
 
 class Mover(Protocol):

@@ -7,8 +7,8 @@ from ot_anneal import Status
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._evaluation.functions import Functions
-from ot_anneal._search.doubts import doubts
 from ot_anneal._search.phases.agree import have_agreed
+from ot_anneal._search.result import doubts
 from ot_anneal._space.space import Space
 from tests.helpers import annealer, bowl, bumpy
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core import clouds
 from ot_anneal._core.differences import jacobian, slopes_and_curvatures
 from ot_anneal._local.line_search import parabola_vertex, search_line
 from ot_anneal._search.search import Search
@@ -77,8 +78,7 @@ def _try_weighted_mean(search: Search) -> None:
         size = search.settings.n_particles or max(_SAMPLE, search.settings.width)
         x = np.concatenate([given, space.sample(search.rng, max(size - len(given), 0))])
         observer.cloud = Cloud(x, objective.values(x))
-    x, energies = observer.cloud
-    x = space.unwrap(x[energies.argsort(kind="stable")], search.archive.best_x)
+    x = space.unwrap(clouds.lowest(observer.cloud).x, search.archive.best_x)
     objective.values(np.average(x, axis=0, weights=np.arange(len(x), 0, -1))[None])
 
 
@@ -94,10 +94,8 @@ class _Parabolas:
         """Fit those of these axes through the best point, and try their joint minimum."""
         archive, objective = self._search.archive, self._search.objective
         through, energy = archive.best_x, archive.best_energy
-        space, x = (
-            objective.space.part(np.bincount(axes, minlength=len(through)) > 0),
-            through[axes],
-        )
+        space = objective.space.part(np.bincount(axes, minlength=len(through)) > 0)
+        x = through[axes]
 
         # Along each axis, the lowest place that was probed and what it gained.
         lowest, gains = x.copy(), np.zeros(len(x))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ot_anneal._checks import Array
 from ot_anneal._core.differences import hessian, slopes_and_curvatures
-from ot_anneal._core.energy import value_of
+from ot_anneal._core.energy import values_of
 from ot_anneal._local.section import Section
 from ot_anneal._search.search import Search
 
@@ -70,7 +70,7 @@ def _from_values(section: Section, x: Array, step: Array, order: int) -> list[Ar
     space = section.space
 
     def values(points: Array) -> Array:
-        return np.array([value_of(answer) for answer in section.measure(points)[1]])
+        return values_of(section.measure(points)[1])
 
     value = values(x[None])[0]
     curvatures = slopes_and_curvatures(values, space, x, value, step)[1]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import cloud_of, lowest
 from ot_anneal._core.minima import Minimum
 from ot_anneal._local.descent import descend
 from ot_anneal._search.search import Search
@@ -64,8 +65,7 @@ def polish(search: Search, most: int | None = None) -> None:
         for minimum in minima.ranked()[:most]:
             if not minimum.polished:
                 minima.remove(minimum)
-                start = minimum.x[None], np.array([minimum.energy])
-                descend(search.objective, *start, incumbents=[math.inf])
+                descend(search.objective, *cloud_of([minimum]), incumbents=[math.inf])
 
 
 def _leaders(cloud: Cloud, scale: Array, most: int) -> Cloud:
@@ -73,11 +73,11 @@ def _leaders(cloud: Cloud, scale: Array, most: int) -> Cloud:
 
     This is nearest-better clustering (Preuss, 2010).
     """
-    order = cloud.energies.argsort(kind="stable")[:_MOST_PARTICLES]
-    x = cloud.x[order] / scale
+    cloud = lowest(cloud, _MOST_PARTICLES)
+    x = cloud.x / scale
     distances = cdist(x, x)
     distances[np.triu_indices(len(x))] = np.inf
     nearest_better = distances.min(axis=1)
     typical = np.median(nearest_better[1:]) if len(x) > 1 else 0.0
-    chosen = order[nearest_better > max(2 * typical, 1e-3)][:most]
+    chosen = np.flatnonzero(nearest_better > max(2 * typical, 1e-3))[:most]
     return Cloud(cloud.x[chosen], cloud.energies[chosen])

@@ -1,10 +1,8 @@
 """Look for other low minima, on the budget that a settled best value sets free."""
 
 import math
-from dataclasses import dataclass
 
-import numpy as np
-
+from ot_anneal._core.clouds import cloud_of, joined
 from ot_anneal._local.descent import descend
 from ot_anneal._search.phases.collect import try_images
 from ot_anneal._search.scouts import Scout
@@ -17,36 +15,25 @@ _SETTLED = 2
 # Evaluations for each variable that the search for a lower value keeps, whatever the evidence: of
 # those spent so far, and of those still to come.
 _KEPT_BEHIND, _KEPT_AHEAD = 300, 2000
-# Among ties a cloud's evaluations count at this rate, as `collect_ties` has tried descents already.
+# Among ties a cloud's evaluations count at this rate, as descents have been tried there already.
 _CLOUD_RATE = 0.25
 # Closer than this, as a share of the scale, two searches have ended in the same place.
 _SAME = 1e-4
+# The share of the evaluations since the best value settled: if distinct minima are tied with that,
+# and if independent searches have only found the same one again, or the landscape is smooth.
+_IF_TIED, _IF_REPEATED = 0.9, 0.5
+# So many of the lowest minima are followed to the bottom, and all that are tied.
+_FOLLOWED = 10
+# Descents suit smooth wells, small clouds suit funnels, and larger ones rugged funnels.
+_SCOUTS = Scout(), Scout(nearby=True), Scout(size=1), Scout(size=3)
 
 
-@dataclass
 class Explore:
-    """Sends scouts to new basins. Their kinds take turns, by the evaluations they have had.
+    """Sends scouts to new basins. Their kinds take turns, by the evaluations they have had."""
 
-    Attributes
-    ----------
-    if_tied, if_repeated : float
-        Its share of the evaluations since the best value settled: if distinct minima are tied with
-        that, and if independent searches have only found the same one again. A smooth landscape
-        stands in for the second.
-    lowest : int
-        So many of the lowest minima are followed to the bottom, and all that are tied.
-    scouts : tuple of Scout
-        Descents suit smooth wells, small clouds suit funnels, and larger ones rugged funnels.
-    """
-
-    if_tied: float = 0.9
-    if_repeated: float = 0.5
-    lowest: int = 10
-    scouts: tuple[Scout, ...] = (Scout(), Scout(nearby=True), Scout(size=1), Scout(size=3))
-
-    def __post_init__(self) -> None:
+    def __init__(self) -> None:
         self._record, self._found_at, self._spent = math.inf, 0, 0
-        self._costs = dict.fromkeys(self.scouts, 0.0)
+        self._costs = dict.fromkeys(_SCOUTS, 0.0)
         self._found_again: list[Cloud] = []
 
     def run(self, search: Search, ahead: float = 0.0) -> None:
@@ -75,7 +62,7 @@ class Explore:
         repeats = sum(energy <= tie for energy in archive.outcomes + archive.landings)
         # Where descents work, new starts are also the likeliest way to a lower minimum.
         trust = 1.0 if repeats > 1 else archive.landscape.smooth + archive.landscape.wells
-        share = self.if_tied if ties > 1 else self.if_repeated * trust * ties
+        share = _IF_TIED if ties > 1 else _IF_REPEATED * trust * ties
         settled = used - _SETTLED * self._found_at - _KEPT_BEHIND * search.space.d
         if self._spent >= share * settled * end / used:
             return False
@@ -85,14 +72,14 @@ class Explore:
     def _send(self, scout: Scout, search: Search) -> None:
         archive, ties = search.archive, search.archive.count_ties()
         polished = [minimum for minimum in archive.minima.ranked() if minimum.polished]
-        known = Cloud(np.array([m.x for m in polished]), np.array([m.energy for m in polished]))
+        known = cloud_of(polished)
         level = math.inf
-        if len(polished) >= self.lowest:
-            level = max(polished[self.lowest - 1].energy, archive.tie())
+        if len(polished) >= _FOLLOWED:
+            level = max(polished[_FOLLOWED - 1].energy, archive.tie())
         lowest = known.x[known.energies <= level]
         # A cloud passes over most minima, and those beside a missed optimum must not repel it.
         tied = Cloud(known.x[:ties], known.energies[:ties])
-        attractors = Cloud(*map(np.concatenate, zip(tied, *self._found_again, strict=True)))
+        attractors = joined(tied, *self._found_again)
         start = scout.find_start(search, lowest, attractors if scout.size else known)
         if start is None or (scout.size and start.energies[0] > level):
             return
@@ -101,6 +88,6 @@ class Explore:
             search.space.distance(end.x, minima.x).min() for minima in (known, attractors)
         )
         if scout.size and to_known < _SAME <= to_attractor:
-            self._found_again.append(Cloud(end.x[None], np.array([end.energy])))
+            self._found_again.append(cloud_of([end]))
         if archive.count_ties() > ties:
             try_images(search)

@@ -1,7 +1,5 @@
 """Descents from new starts, and hops from one local minimum to the next."""
 
-from dataclasses import dataclass
-
 from ot_anneal._search.cooling import AdaptiveCooling
 from ot_anneal._search.loop import Annealing
 from ot_anneal._search.search import Search
@@ -10,22 +8,17 @@ from ot_anneal.dynamics._hopping import HoppingMover
 from ot_anneal.schedules import Adaptive
 from ot_anneal.velocity import NoControl
 
+# One chain in this many begins at the best point, and the others at new starts.
+_PERIOD = 4
 
-@dataclass
+
 class Hop:
     """One descent in each turn: the next hop of a chain, or the first of a new one.
 
     A chain is a single particle, which leaves a velocity nothing to steer.
-
-    Attributes
-    ----------
-    period : int
-        One chain in this many begins at the best point, and the others at new starts.
     """
 
-    period: int = 4
-
-    def __post_init__(self) -> None:
+    def __init__(self) -> None:
         self._chain: Annealing | None = None
         self._chains = 0
         self._from_best = False
@@ -40,7 +33,7 @@ class Hop:
     def _begin(self, search: Search) -> Annealing:
         objective, archive = search.objective, search.archive
         # Where hops are cheap the best point has the first turn; elsewhere it has just had one.
-        self._from_best = (self._chains + (not objective.has_jac)) % self.period == 0
+        self._from_best = (self._chains + (not objective.has_jac)) % _PERIOD == 0
         self._chains, self._chain = self._chains + 1, None
         start = archive.best if self._from_best else Starts(objective, search.rng).best_new()
         cooling = AdaptiveCooling(Adaptive(), None, objective)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.energy import ranked, value_of
+from ot_anneal._core.clouds import lowest
+from ot_anneal._core.energy import ranked, values_of
 from ot_anneal._core.landscape import Landscape
 from ot_anneal._search.search import Search
 
@@ -36,7 +37,7 @@ def probe(search: Search) -> None:
     """
     archive, space = search.archive, search.space
     archive.offer(archive.cloud)
-    x = space.snap(archive.cloud.x[archive.cloud.energies.argsort(kind="stable")[: _CHORDS + 1]])
+    x = space.snap(lowest(archive.cloud, _CHORDS + 1).x)
     # The steps of a whole number would pass for kinks.
     ends = np.where(space.integer, x[0], x)
     if len(x) < 2 or (ends == x[0]).all() or not (energies := _values(search, ends))[0] < math.inf:
@@ -75,7 +76,7 @@ def probe(search: Search) -> None:
 
 def _values(search: Search, x: Array) -> Array:
     """Return what `fun` gives, feasible or not: the edge of a constraint is no jump in `fun`."""
-    return ranked([value_of(answer) for answer in search.objective.measure(x)[1]])
+    return ranked(values_of(search.objective.measure(x)[1]))
 
 
 def _power(search: Search, x: Array, chord: Array, bracket: Array) -> float:

@@ -7,11 +7,10 @@ from scipy.spatial import KDTree
 
 from ot_anneal._checks import Array
 from ot_anneal._local.descent import descend
-from ot_anneal._search.cooling import new_cooling
-from ot_anneal._search.loop import Annealing
+from ot_anneal._search.loop import annealing_from
+from ot_anneal._search.phases.anneal import scatter
 from ot_anneal._search.phases.sweep import Sweep
 from ot_anneal._search.search import Search
-from ot_anneal.dynamics import Launch
 from ot_anneal.stage import Cloud
 
 # The evaluations of a survey. Where descents are cheap there are more: the second number over the
@@ -45,14 +44,10 @@ def spend_rest(search: Search) -> bool:
 
 def anneal_near_best(search: Search) -> None:
     """Cool a small cloud around the best point until it freezes, in place of a descent."""
-    settings, space, archive, rng = search.settings, search.space, search.archive, search.rng
-    n = settings.n_particles or 8 + int(6 * math.log(space.d))
-    x = space.reflect(archive.best_x + _NEAR * space.scale * rng.standard_normal((n, space.d)))
-    mover = settings.dynamics.start(Launch(search.objective, rng, 1, n, x, archive.minima))
-    cooling = new_cooling(settings.schedule, None, search.objective)
-    annealing = Annealing(mover, settings.velocity, cooling, rng, archive.ceiling, search.space)
+    n = search.settings.n_particles or 8 + int(6 * math.log(search.space.d))
+    annealing = annealing_from(search, scatter(search, search.archive.best_x, _NEAR, n), None)
     while stage := annealing.advance():
-        search.observer.annealed(stage, mover.cloud)
+        search.observer.annealed(stage, annealing.mover.cloud)
 
 
 def survey(search: Search, sample: Cloud, effort: float, every_minimum: bool, until: float) -> None:

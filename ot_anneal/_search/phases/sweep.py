@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import cloud_of
 from ot_anneal._core.minima import Minimum
 from ot_anneal._local.descent import descend
 from ot_anneal._local.line_search import parabola_vertex
@@ -70,7 +71,7 @@ class Sweep:
                 (end,) = descend(objective, *point)
                 if end.energy <= search.archive.tie():
                     break
-                point = Cloud(end.x[None], np.array([end.energy]))
+                point = cloud_of([end])
         search.archive.outcomes.append(end.energy)
 
 
