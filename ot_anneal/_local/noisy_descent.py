@@ -67,11 +67,13 @@ class NoisyDescent:
             if not arrived.missing:
                 self._remember(arrived.points[::each], arrived.answers, each)
                 self._note_scatter(arrived.answers[: 2 * each])
+        # A move without new probes would rest on whatever points the run had before.
+        has_news = not all(waiting.missing for waiting, _ in self._waiting)
         self._waiting = [pair for pair in self._waiting if pair[0].missing]
         answers = [answer for answer in batch.answers[: 2 * repeats] if answer is not None]
         if answers and not any(math.isfinite(value_of(answer)) for answer in answers):
             self.x, self._shape = self._before, 0.9 * self._shape
-        elif np.isfinite(self._rows[:, 0]).sum() > 2:
+        elif has_news and np.isfinite(self._rows[:, 0]).sum() > 2:
             self._move(len(probes), min(_FASTEST, _SHRINKING * len(probes) * repeats / evaluations))
             self._before = centre
         self._bound_shape()
