@@ -7,6 +7,7 @@ the box look past small bumps. One pass solves a separable bowl.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_anneal._checks import Array
 from ot_anneal._core import clouds
@@ -90,7 +91,7 @@ class _Parabolas:
         # For steps in units of the scale.
         self._curvatures = np.full(search.space.d, np.nan)
 
-    def step(self, axes: Array, widths: Array) -> None:
+    def step(self, axes: NDArray[np.intp], widths: Array) -> None:
         """Fit those of these axes through the best point, and try their joint minimum."""
         archive, objective = self._search.archive, self._search.objective
         through, energy = archive.best_x, archive.best_energy
