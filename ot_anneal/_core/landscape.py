@@ -27,3 +27,7 @@ class Landscape(NamedTuple):
         """Combine three measures, each from 0 to 1."""
         bumpy = (1 - smooth) * bowl * hilly
         return cls(smooth * bowl, smooth * (1 - bowl), bumpy, 1 - smooth - bumpy, separable)
+
+    def with_more_wells(self) -> Self:
+        """Halve the belief in one bowl, as a higher minimum has been found."""
+        return self._replace(smooth=self.smooth / 2, wells=self.wells + self.smooth / 2)

@@ -209,10 +209,12 @@ class _Restarts:
 
     def _hop_for(self, per_variable: float) -> None:
         """Hop until so many evaluations are spent, and let the last descent finish."""
-        search = self.search
+        search, archive = self.search, self.search.archive
         end = search.budget.used + per_variable * search.space.d
         while search.budget.used < end:
             self.hop.run(search)
+            if archive.minima.count_polished(math.inf) > archive.count_ties():
+                archive.landscape = archive.landscape.with_more_wells()
             stop_if_settled(search)
 
     def _head_start(self) -> float:

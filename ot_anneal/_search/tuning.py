@@ -52,15 +52,15 @@ class Tuning:
     small_budget: float = 90
     # The local searches before the first round.
     first_descent: Allowance = Allowance(
-        smooth=Share(1), wells=Share(0.5, 30), bumpy=Share(0.3, 200), rugged=Share(0)
+        smooth=Share(1), wells=Share(0.4, 50), bumpy=Share(0.2, 300), rugged=Share(0)
     )
     first_sweep: Allowance = Allowance(
-        smooth=Share(0.15, 100), wells=Share(0.1, 200), bumpy=Share(0.15, 200), rugged=Share(0)
+        smooth=Share(0.15, 100), wells=Share(0.1, 200), bumpy=Share(0.15, 300), rugged=Share(0)
     )
     witness_sweeps: int = 2
     first_hops: Allowance = Allowance(
         smooth=Share(0.45),
-        wells=Share(0.4, 50),
+        wells=Share(0.3, 100),
         bumpy=Share(0.1, 300),
         rugged=Share(0.1, 300),
         most_per_variable=150,
@@ -74,13 +74,13 @@ class Tuning:
 
     # A round: Gaussian clouds, each followed by hops, and then the evolution on most of the rest.
     gaussian_clouds: Allowance = Allowance(
-        smooth=Share(0.8), wells=Share(0.5, 300), bumpy=Share(0.85, 200), rugged=Share(0.5, 1000)
+        smooth=Share(0.8), wells=Share(0.5, 300), bumpy=Share(0.8, 350), rugged=Share(0.5, 1000)
     )
     hops_after_cloud: float = 80
     # The first evolution leaves what a narrow cloud takes to learn a metric, about this many
     # evaluations for each d², but its share stays within these limits.
-    metric_evaluations: float = 4
-    first_evolution_share: tuple[float, float] = (0.3, 0.85)
+    metric_evaluations: float = 2
+    first_evolution_share: tuple[float, float] = (0.3, 0.94)
     second_evolution: float = 0.8
     # With evaluations pending, the first evolution runs behind the other phases. They end halfway
     # through it if each worker has so many turns, and sooner with fewer.
