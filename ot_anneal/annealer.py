@@ -356,8 +356,7 @@ class OTAnnealer(TunableMixin, BaseEstimator):
         periodic: Any = None,
     ) -> Run:
         """Check the arguments of `minimize`, and return the run that would answer them."""
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be a callable or None, got {callback!r}.")
+        _checks.optional_callable("callback", callback)
         space = Space(x0, bounds, integrality, periodic)
         functions = Functions(
             fun,

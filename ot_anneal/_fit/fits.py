@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import fdtri
 
-from ot_anneal._checks import Array
-from ot_anneal._fit.residuals import Indices
+from ot_anneal._checks import Array, Indices
 
 _CAPACITY = 40
 # Costs tie within this share. Residuals below the second share of the model's terms are rounding.

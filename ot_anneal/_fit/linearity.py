@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.linalg import norm
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices, Mask
 from ot_anneal._fit.guesses import Guesses
-from ot_anneal._fit.model import Mask, Model, changed
-from ot_anneal._fit.residuals import Indices
+from ot_anneal._fit.model import Model, changed
 
 # A change counts as straight within this share of itself, and the second of the residuals.
 _STRAIGHT, _ROUNDING = 1e-6, 1e-14

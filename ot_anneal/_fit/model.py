@@ -11,15 +11,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core import differences
 from ot_anneal._fit.reach import Reach
 from ot_anneal._fit.residuals import Loss, Residuals, asks_to_end, dense
-
-Mask = NDArray[np.bool_]
 
 # Open sides end here, and bounds this many times the start mean "none".
 _FAR, _AS_GOOD_AS_OPEN = 1e150, 1e12

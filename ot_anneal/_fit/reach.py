@@ -11,9 +11,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 
 # The first range reaches this factor beyond the sizes that are known, and grows by the second.
 _NEAR, _GROWTH = 30.0, 10.0
@@ -49,13 +48,13 @@ class Reach:
         finally:
             self.widens = True
 
-    def free(self, which: NDArray[np.bool_]) -> None:
+    def free(self, which: Mask) -> None:
         """Lift the limits of linear parameters, which cost the same at any size."""
         self.least[which] = 0.0
         if self.widens:
             self.most[which] = math.inf
 
-    def admits(self, points: Array, best: Array) -> NDArray[np.bool_]:
+    def admits(self, points: Array, best: Array) -> Mask:
         """Return which points may be evaluated, after trying the way to them from `best`."""
         if self.widens and (outside := self._outside(points)).any():
             for i, j in zip(*outside.nonzero(), strict=True):

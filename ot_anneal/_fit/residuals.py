@@ -8,14 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices, Mask
 from ot_anneal._evaluation.failed import Failed
 from ot_anneal._evaluation.functions import Evaluator, Functions, Kind, Sink
 from ot_anneal._evaluation.workers import spread
-
-Indices = NDArray[np.intp]
 
 # SciPy's robust losses of a squared residual z, each with two derivatives.
 _LOSSES: dict[str, Callable[[Array], Any]] = {
@@ -99,13 +96,13 @@ class Residuals:
     fun: Callable[[Array], Any]
     jac: Callable[[Array], Any] | None
     template: Array
-    free: NDArray[np.bool_]
+    free: Mask
     on_points: Callable[[Indices, int], Callable[[Array], Any]]
     is_complex: bool | None = None
 
     def __post_init__(self) -> None:
         self._all_free = bool(self.free.all())
-        self._mask: NDArray[np.bool_] | None = None
+        self._mask: Mask | None = None
         self._workers: Evaluator | None = None
 
     def __call__(self, x: Array) -> Array:

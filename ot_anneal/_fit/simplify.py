@@ -10,11 +10,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._fit.abscissa import Abscissa
 from ot_anneal._fit.fits import Fit, Fits
 from ot_anneal._fit.gauss_newton import descend
-from ot_anneal._fit.model import Mask, Model, changed, lengths, span
+from ot_anneal._fit.model import Model, changed, lengths, span
 
 # The periods of angles, as people write them.
 _TURNS = (2 * np.pi, np.pi, 1.0, 360.0)

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.differences import jacobian
 from ot_anneal._core.energy import INFEASIBLE
 from ot_anneal._core.minima import Minimum
@@ -59,7 +58,7 @@ def _use_the_same_slack(problem: Linearized, x: Array) -> None:
         problem.values(nearest(problem.space, x, rows, problem.slopes(x), problem.equal, 1e-15)[0])
 
 
-def _find_squares(problem: Linearized, x: Array) -> NDArray[np.bool_]:
+def _find_squares(problem: Linearized, x: Array) -> Mask:
     """Say which rows are like g**2 <= 0 near `x`. They have no slope where they hold."""
     space = problem.space
     y, rows, slopes = _aside(problem, x)

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.bfgs import descend_by_differences, descend_by_gradient
@@ -120,7 +119,7 @@ class _Descent:
                 return before if before.energy <= point.energy else point
         return point
 
-    def _once(self, point: Minimum, stretched: NDArray[np.bool_] | None) -> Minimum:
+    def _once(self, point: Minimum, stretched: Mask | None) -> Minimum:
         objective, x, held = self.objective, point.x, self.structure.widths > 0
         if self.structure.polytope is not None:
             x, pinned = self.structure.polytope.pin(x)

@@ -4,9 +4,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices, Mask
 from ot_anneal._core.differences import along_axes
 from ot_anneal._core.energy import ranked
 from ot_anneal._core.objective import Objective
@@ -20,7 +19,7 @@ _BEAM, _PARTNERS, _MOST_STEPS = 600, 50, 1000
 _FINEST = 1e-5
 _LONGER_STEPS = 4
 
-Chains = NDArray[np.intp]
+Chains = Indices
 
 
 class Steps(NamedTuple):
@@ -29,7 +28,7 @@ class Steps(NamedTuple):
     `rows` are the value and the constraints at the point itself, and `changes` theirs in each step.
     """
 
-    axes: NDArray[np.intp]
+    axes: Indices
     offsets: Array
     energies: Array
     changes: Array
@@ -43,7 +42,7 @@ class Steps(NamedTuple):
         return moves
 
 
-def single_steps(objective: Objective, x: Array, moving: NDArray[np.bool_], widths: Array) -> Steps:
+def single_steps(objective: Objective, x: Array, moving: Mask, widths: Array) -> Steps:
     """Evaluate the next value on each side of the `moving` variables, and every other label."""
     space = objective.space
     axes: list[np.intp] = []
@@ -71,10 +70,8 @@ def single_steps(objective: Objective, x: Array, moving: NDArray[np.bool_], widt
         further = (1.5 * to - 0.5 * x[along]).clip(space.lower[along], space.upper[along])
         idle = (table == table[0]).all(axis=1) & ~space.integer[along]
         if (short := idle & (further != to)).any():
-            to[short], table[short] = (
-                further[short],
-                along_axes(read, x, along[short], further[short]),
-            )
+            to[short] = further[short]
+            table[short] = along_axes(read, x, along[short], to[short])
     kept = np.flatnonzero(~((table == table[0]).all(axis=1) & ~space.integer[along])[1:]) + 1
     changes = ranked(table[kept, 1:] - table[0, 1:])
     return Steps(along[kept], to[kept] - x[along[kept]], table[kept, 0], changes, table[0, 1:])
@@ -117,7 +114,7 @@ def exchanges(steps: Steps, gaps: Array, effects: Array, swaps_first: bool) -> l
 
 
 def _ejection_chains(
-    gaps: Array, effects: Array, axes: NDArray[np.intp], costs: Array, pairs: Chains
+    gaps: Array, effects: Array, axes: Indices, costs: Array, pairs: Chains
 ) -> list[Chains]:
     """Return the feasible chains of each length. Each step mends a row that the others broke."""
 
@@ -148,7 +145,7 @@ def _ejection_chains(
     return found
 
 
-def step_widths(objective: Objective, x: Array, axes: NDArray[np.intp]) -> Array:
+def step_widths(objective: Objective, x: Array, axes: Indices) -> Array:
     """Return the width of the steps to which the functions round each variable, or else 0."""
     space, widths, misses = objective.space, np.zeros(len(axes)), 0
     places = x + _FINEST * np.sign(space.heading(x)) * space.scale

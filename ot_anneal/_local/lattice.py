@@ -5,9 +5,8 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.energy import INFEASIBLE, ranked
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
@@ -55,8 +54,8 @@ class LatticeDescent:
     def __init__(
         self,
         objective: Objective,
-        own: NDArray[np.bool_],
-        followers: NDArray[np.bool_],
+        own: Mask,
+        followers: Mask,
         settle: Settle,
     ) -> None:
         self.objective, self.space, self.settle = objective, objective.space, settle

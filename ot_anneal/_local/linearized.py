@@ -5,18 +5,17 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.differences import jacobian, slopes_and_curvatures
-from ot_anneal._core.energy import value_of
+from ot_anneal._core.energy import values_of
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.grain import SMOOTH, measure_grain
 from ot_anneal._local.quadratic_program import least_distance, nearest
 from ot_anneal._local.section import Section
-from ot_anneal._space.constraints import violations
+from ot_anneal._space.constraints import is_feasible
 
 # On coarse values, as a share of the scale.
 _LONGEST_PROBE = 0.05
@@ -35,7 +34,7 @@ class Linearized:
     With a mask `only`, just those constraints are read, and `fun` is never called.
     """
 
-    def __init__(self, section: Section, only: NDArray[np.bool_] | None = None) -> None:
+    def __init__(self, section: Section, only: Mask | None = None) -> None:
         self.section, self.space, self.only = section, section.space, only
         objective = section.objective
         answer = objective.archive.best_answer
@@ -82,7 +81,7 @@ class Linearized:
         return self._values
 
     def meets(self, rows: Array) -> bool:
-        return not violations(rows[None, self.inequalities], rows[None, self.equalities])[1][0]
+        return is_feasible(rows[self.inequalities], rows[self.equalities])
 
     def is_feasible(self, x: Array) -> bool:
         self.values(x)
@@ -223,5 +222,5 @@ def rows_at(objective: Objective, points: Array) -> Array:
 def rows_of(answers: list[Any]) -> Array:
     """Return the value, the inequalities and the equalities of each answer."""
     if getattr(answers[0], "ineq", None) is None:
-        return np.array([[value_of(answer)] for answer in answers])
+        return values_of(answers)[:, None]
     return np.array([np.concatenate([[a.fun], a.ineq, a.eq]) for a in answers])

@@ -1,10 +1,10 @@
 """Find the variables that matter although they are many decades below their scale."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.differences import along_axes
-from ot_anneal._core.energy import value_of
+from ot_anneal._core.energy import values_of
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 
@@ -17,14 +17,14 @@ _OF_VALUE, _OF_DEPTH = 1e-7, 1e-10
 _MOST_TESTED = 50
 
 
-def small_variables(objective: Objective, point: Minimum) -> NDArray[np.bool_]:
+def small_variables(objective: Objective, point: Minimum) -> Mask:
     """Return those whose doubling changes the value. At the best point, focus the space on them."""
     space, archive, x = objective.space, objective.archive, point.x
     small = ~space.integer & (np.abs(x) > _TINIEST) & (np.abs(x) < _SMALL * space.scale)
     if small.any():
 
-        def read(points: NDArray[np.float64]) -> NDArray[np.float64]:
-            return np.array([value_of(answer) for answer in objective.measure(points)[1]])
+        def read(points: Array) -> Array:
+            return values_of(objective.measure(points)[1])
 
         value = point.energy if point.energy < archive.ceiling else read(x[None])[0]
         least = max(_OF_VALUE * abs(value), _OF_DEPTH * trusted_depth(objective))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.energy import value_of, violation_of
+from ot_anneal._core.energy import value_of, values_of, violation_of
 from ot_anneal._core.objective import Objective
 from ot_anneal._core.strand import Batch
 from ot_anneal._local.predicted_limits import PredictedLimits, shortest
@@ -108,7 +108,7 @@ class NoisyDescent:
         self._rows = np.vstack([self._rows, means[kept]])[-_REMEMBERED:]
 
     def _note_scatter(self, answers: list[Any]) -> None:
-        values = np.array([value_of(answer) for answer in answers])
+        values = values_of(answers)
         if (n := len(values := values[np.isfinite(values)])) > 1 and values.var() < math.inf:
             self._scatter = 0.85 * self._scatter + [n * values.var(), n - 1]
 

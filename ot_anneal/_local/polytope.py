@@ -6,10 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.differences import along_axes
 from ot_anneal._core.objective import Objective
 from ot_anneal._space.space import Space
@@ -78,7 +77,7 @@ class Polytope:
         gaps = self.matrix @ x + self.offsets
         return bool((np.where(self.equal, np.abs(gaps), gaps) <= self.tolerance).all())
 
-    def pin(self, x: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def pin(self, x: Array) -> tuple[Array, Mask]:
         """Set the continuous variables that the integers of `x` leave no room, and say which."""
         space = self.space
         amounts = self.matrix * ~space.integer
@@ -121,10 +120,8 @@ class Polytope:
         costs = np.concatenate([slopes for slopes, _ in model]) * unit
         costs /= np.abs(costs).max() or 1.0
         # A linear model is the same from every point, and need be solved only once.
-        key, repeats = (
-            hash(costs.round(9).tobytes()),
-            len(costs) == d and not shunned and costs.any(),
-        )
+        key = hash(costs.round(9).tobytes())
+        repeats = len(costs) == d and not shunned and costs.any()
         if repeats and key in self._solved:
             return self._solved[key]
 

@@ -8,9 +8,8 @@ ruins differences along the axes (Powell, 1987).
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._core.differences import parabola
 from ot_anneal._local.grain import Grain
 from ot_anneal._local.section import Values
@@ -158,7 +157,7 @@ class ConjugateSlopes:
         longest = (_LONGEST_COARSE_PROBE if self._grain.jump else LONGEST_PROBE) / self._reach()
         return np.maximum(np.minimum(length, longest), _SHORTEST_PROBE / relative)
 
-    def _outside(self, probes: Array) -> NDArray[np.bool_]:
+    def _outside(self, probes: Array) -> Mask:
         return ((probes < self._space.lower) | (probes > self._space.upper)).any(axis=1)
 
 

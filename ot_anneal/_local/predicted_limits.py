@@ -8,7 +8,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.differences import jacobian
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.quadratic_program import least_distance
-from ot_anneal._space.constraints import EQUALITY_TOLERANCE
+from ot_anneal._space.constraints import EQUALITY_TOLERANCE, one_sided
 
 _REPAIRS = 8
 
@@ -54,7 +54,6 @@ class PredictedLimits:
         return x, violations
 
     def _rows(self, x: Array) -> Array:
-        """An equality has two columns, for the two sides of its band."""
         ineq = eq = np.empty((len(x), 0))
         if self.objective.functions.constraints is not None:
             answers = self.objective.probe("constraints", x)
@@ -62,7 +61,7 @@ class PredictedLimits:
         ineq = np.column_stack([ineq, *self._predict(x)])
         # The slopes are those at another point, so a repair aims inside an inequality.
         self._overshoot = np.repeat([0.05, 0.0], [ineq.shape[1], 2 * eq.shape[1]])
-        return np.hstack([ineq, eq - EQUALITY_TOLERANCE, -eq - EQUALITY_TOLERANCE])
+        return one_sided(ineq, eq)
 
     def _walls(self, x: Array) -> Array:
         space = self.space

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lstsq
 from scipy.optimize import nnls
 
-from ot_anneal._checks import Array
-from ot_anneal._space.constraints import EQUALITY_TOLERANCE, violations
+from ot_anneal._checks import Array, Indices, Mask
+from ot_anneal._space.constraints import EQUALITY_TOLERANCE, is_feasible
 from ot_anneal._space.space import Space
 
 # Missing a row by some distance counts as much as a step that is so many times longer.
@@ -46,9 +45,7 @@ def least_distance(normals: Array, gaps: Array, give: Array) -> tuple[Array, Arr
     return step[0][:d], multipliers
 
 
-def as_inequalities(
-    rows: Array, slopes: Array, equal: NDArray[np.bool_]
-) -> tuple[Array, Array, NDArray[np.intp], Array]:
+def as_inequalities(rows: Array, slopes: Array, equal: Mask) -> tuple[Array, Array, Indices, Array]:
     """Return gaps and unit normals, the row that each stands for, and the factor on that row.
 
     An equality becomes the two sides of a band. Equalities that imply each other may then differ
@@ -72,7 +69,7 @@ def nearest(
     x: Array,
     rows: Array,
     slopes: Array,
-    equal: NDArray[np.bool_],
+    equal: Mask,
     margin: float = 0.0,
     ease: Any = 1.0,
     stiffness: float = STIFFNESS,
@@ -86,10 +83,7 @@ def nearest(
     unit = space.scale * ease
     rows, slopes, equal = rows[1:], slopes[1:] * unit, equal[1:]
     fixed = ~slopes.any(axis=1)
-    if (
-        not np.isfinite(rows).all()
-        or violations(rows[None, fixed & ~equal], rows[None, fixed & equal])[1][0]
-    ):
+    if not (np.isfinite(rows).all() and is_feasible(rows[fixed & ~equal], rows[fixed & equal])):
         return x, math.inf
     gaps, normals, owners, _ = as_inequalities(rows, slopes, equal)
     if margin:

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
-from ot_anneal._core.energy import ranked, value_of
+from ot_anneal._checks import Array, Mask
+from ot_anneal._core.energy import ranked, values_of
 from ot_anneal._core.minima import Minimum
 from ot_anneal._core.objective import Objective
 from ot_anneal._space.space import Space
@@ -58,7 +57,7 @@ class Structure:
     widths: Array
     polytope: Any = None
     switches: Any = None
-    squares: NDArray[np.bool_] | None = None
+    squares: Mask | None = None
     exhausted: set[Any] = field(default_factory=set)
 
     @classmethod
@@ -80,8 +79,8 @@ class Section:
         objective: Objective,
         through: Array,
         reach: float = 1.0,
-        stretched: NDArray[np.bool_] | None = None,
-        held: NDArray[np.bool_] | None = None,
+        stretched: Mask | None = None,
+        held: Mask | None = None,
     ) -> None:
         self.objective, self.through, whole = objective, through, objective.space
         self.structure, self.has_jac = Structure.of(whole), objective.has_jac
@@ -183,7 +182,7 @@ class Section:
         if energies.max() < self.objective.archive.ceiling:
             return energies, answers
         infeasible = (self.objective.archive.ceiling <= energies) & (energies < self.undefined)
-        values = np.array([value_of(answer) for answer in answers])
+        values = values_of(answers)
         if not (values[infeasible] >= self.lowest.energy).all():
             raise Blocked
         if energies.max() >= self.undefined and self.is_at_edge():

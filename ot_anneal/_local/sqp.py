@@ -13,10 +13,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._local.linearized import Linearized
 from ot_anneal._local.quadratic_program import (
     STIFFNESS,
@@ -228,9 +227,7 @@ class SQP:
             length *= min(max(0.1, length * promise / (2 * (excess + length * promise))), 0.5)
         return x, refused
 
-    def _cut(
-        self, x: Array, slopes: Array, other: Array, rows: Array, planes: Array
-    ) -> NDArray[np.bool_]:
+    def _cut(self, x: Array, slopes: Array, other: Array, rows: Array, planes: Array) -> Mask:
         """Keep the `planes` at the `other` point of the rows that have a kink on the way there."""
         step, turns = (other - x) / self.space.scale, planes - slopes
         sizes = np.maximum(np.linalg.norm(slopes, axis=1), np.linalg.norm(planes, axis=1))

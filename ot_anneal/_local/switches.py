@@ -3,9 +3,8 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices, Mask
 from ot_anneal._core.differences import along_axes
 from ot_anneal._core.objective import Objective
 from ot_anneal._local.linearized import rows_at
@@ -39,10 +38,10 @@ class Switches:
         self._owners[claims > 1] = -1
 
     @property
-    def tied(self) -> NDArray[np.bool_]:
+    def tied(self) -> Mask:
         return self._owners >= 0
 
-    def dormant(self, x: Array) -> NDArray[np.bool_]:
+    def dormant(self, x: Array) -> Mask:
         """Say which amounts are switched off."""
         return self.tied & (x <= self._middle)[self._owners]
 
@@ -63,6 +62,6 @@ class Switches:
     def _nudged(self, x: Array) -> Array:
         return x + _NUDGE * self.space.heading(x)
 
-    def _matter(self, x: Array, axes: NDArray[np.intp]) -> NDArray[np.bool_]:
+    def _matter(self, x: Array, axes: Indices) -> Mask:
         read = partial(rows_at, self.objective)
         return (along_axes(read, x, axes, self._nudged(x)[axes]) != read(x[None])).any(axis=1)

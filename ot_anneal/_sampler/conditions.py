@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 
-Mask = NDArray[np.bool_]
 # More tests than this for one parameter are more likely chance than nested `if` statements.
 _MOST_TESTS = 3
 

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._sampler.conditions import Conditions
 from ot_anneal._sampler.ledger import Ledger, key_of_row
 from ot_anneal._sampler.ranges import Ranges, same_kind, spread_out
@@ -22,7 +21,7 @@ Distributions = Mapping[str, BaseDistribution]
 class TrialSpace(Space):
     """The unit cube of some `ranges`. The parameters `in_use` are in play, whatever was learnt."""
 
-    def __init__(self, ranges: Ranges, conditions: Conditions, in_use: NDArray[np.bool_]) -> None:
+    def __init__(self, ranges: Ranges, conditions: Conditions, in_use: Mask) -> None:
         super().__init__(None, [(0.0, 1.0)] * len(in_use))
         self._ranges, self._conditions, self._in_use = ranges, conditions, in_use
         self.unordered = ranges.unordered
@@ -30,7 +29,7 @@ class TrialSpace(Space):
     def snap(self, points: Array) -> Array:
         return self._ranges.places(self._ranges.numbers(points))
 
-    def active(self, points: Array) -> NDArray[np.bool_]:
+    def active(self, points: Array) -> Mask:
         return self._conditions.active(self._ranges.numbers(points)) | self._in_use
 
     def numbers(self, point: Array) -> Array:

@@ -4,11 +4,10 @@ import math
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 from optuna.trial import FrozenTrial, TrialState
 from scipy.stats import rankdata
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core.energy import INFEASIBLE
 
 _LARGEST = INFEASIBLE / 1e5
@@ -70,11 +69,11 @@ class Outcomes:
         return min(max(self._sign * value, -_LARGEST), _LARGEST)
 
 
-def _columns(pairs: list[tuple[int, float]]) -> tuple[NDArray[np.intp], Array]:
+def _columns(pairs: list[tuple[int, float]]) -> tuple[Indices, Array]:
     rows, reports = zip(*pairs, strict=True)
     return np.array(rows), np.array(reports)
 
 
-def _forecast(reports: Array, rows: NDArray[np.intp], passed: Array, energies: Array) -> Array:
+def _forecast(reports: Array, rows: Indices, passed: Array, energies: Array) -> Array:
     """Suppose that each pruned trial would have kept its rank among the complete ones."""
     return np.interp(reports, np.sort(passed), np.sort(energies[rows]), right=np.inf)

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 
 # A stepped float is on its grid if it is within this share of a step.
 _ROUNDING = 1e-8
@@ -49,7 +48,7 @@ class Ranges:
             numbers[..., k] = np.take(firsts, numbers[..., k].astype(int))
         return numbers
 
-    def includes(self, numbers: Array) -> NDArray[np.bool_]:
+    def includes(self, numbers: Array) -> Mask:
         """Say which rows have some numbers, and none outside its range."""
         slack = _ROUNDING * self._step
         outside = (numbers < self._low - slack) | (numbers > self._high + slack)

@@ -123,11 +123,6 @@ def call_limit(name: str, value: Any) -> float:
     return number if number == math.inf else int(max(number, 1))
 
 
-def optional_callable(name: str, value: Any) -> None:
-    if value is not None and not callable(value):
-        raise TypeError(f"{name} must be a callable or None, got {value!r}.")
-
-
 def keywords(name: str, given: Any) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise TypeError(f"{name} must be a dict or None, got {given!r}.")

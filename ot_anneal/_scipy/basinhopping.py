@@ -98,7 +98,7 @@ def basinhopping(
     """
     hooks = {"take_step": take_step, "accept_test": accept_test, "callback": callback}
     for name, hook in hooks.items():
-        arguments.optional_callable(name, hook)
+        _checks.optional_callable(name, hook)
     generator = arguments.generator(rng, seed)
     start = arguments.point(x0)
     keywords = arguments.keywords("minimizer_kwargs", minimizer_kwargs)

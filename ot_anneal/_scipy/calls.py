@@ -10,11 +10,7 @@ import numpy as np
 from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal._evaluation.functions import Evaluator, Functions, Kind, Reading, Sink
-from ot_anneal._space.constraints import violations
-
-
-def is_feasible(ineq: Array, eq: Array) -> bool:
-    return not violations(ineq[None], eq[None])[1][0]
+from ot_anneal._space.constraints import is_feasible
 
 
 @dataclass

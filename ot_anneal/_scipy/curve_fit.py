@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from ot_anneal._checks import Array, real_array
+from ot_anneal._checks import Array, Indices, real_array
 from ot_anneal._fit.fitting import STOPPED, Fitting
 from ot_anneal._fit.model import lengths
-from ot_anneal._fit.residuals import Indices, Loss, Residuals, dense
+from ot_anneal._fit.residuals import Loss, Residuals, dense
 from ot_anneal._fit.scipy_calls import LocalCall, LocalFit, LocalSolver
 from ot_anneal._scipy import arguments, fit_arguments
 

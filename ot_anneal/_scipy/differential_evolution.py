@@ -12,14 +12,14 @@ from ot_anneal import _checks
 from ot_anneal._checks import Array
 from ot_anneal._scipy import arguments
 from ot_anneal._scipy.adapter import Adapter
-from ot_anneal._scipy.calls import OneValueEach, is_feasible
+from ot_anneal._scipy.calls import OneValueEach
 from ot_anneal._scipy.generations import CONVERGED, Generations
 from ot_anneal._search.frame import Frame
 from ot_anneal._search.phases.descend import descend_from_best
 from ot_anneal._search.phases.local_method import inside
 from ot_anneal._search.phases.sample import evaluate_sample
 from ot_anneal._search.search import Search
-from ot_anneal._space.constraints import read_constraints
+from ot_anneal._space.constraints import is_feasible, read_constraints
 from ot_anneal.annealer import OTAnnealer
 
 _STRATEGIES = [
@@ -125,7 +125,7 @@ def differential_evolution(
     array([2.  , 3.25])
     """
     _check_unused(strategy, mutation)
-    arguments.optional_callable("callback", callback)
+    _checks.optional_callable("callback", callback)
     if not callable(func):
         raise TypeError(f"func must be a callable func(x, *args), got {func!r}.")
     vectorized = _settle_batches(updating, workers, bool(vectorized))

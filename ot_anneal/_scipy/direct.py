@@ -102,7 +102,7 @@ def direct(
             raise ValueError(f"{name} must be an int from 0 up, got {value!r}.")
     if not isinstance(locally_biased, bool | np.bool_):
         raise ValueError(f"locally_biased must be a bool, got {locally_biased!r}.")
-    arguments.optional_callable("callback", callback)
+    _checks.optional_callable("callback", callback)
     _checks.real("eps", eps)
 
     iteration, nit = _ITERATION * d, 0

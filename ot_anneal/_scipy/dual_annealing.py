@@ -96,7 +96,7 @@ def dual_annealing(
     _checks.fraction("restart_temp_ratio", restart_temp_ratio)
     for name, value in {"initial_temp": initial_temp, "visit": visit, "accept": accept}.items():
         _checks.real(name, value)
-    arguments.optional_callable("callback", callback)
+    _checks.optional_callable("callback", callback)
     keywords = arguments.keywords("minimizer_kwargs", minimizer_kwargs)
     method = LocalMethod(keywords) if polish and keywords.keys() - _PROBLEM_KEYS else None
     maxiter, limit = arguments.whole("maxiter", maxiter), arguments.call_limit("maxfun", maxfun)

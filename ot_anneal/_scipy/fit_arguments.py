@@ -9,10 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from ot_anneal import _checks
-from ot_anneal._checks import Array
-from ot_anneal._fit.model import Mask
+from ot_anneal._checks import Array, Indices, Mask
 from ot_anneal._fit.polish import standard_errors
-from ot_anneal._fit.residuals import Indices
 from ot_anneal._fit.scipy_calls import LocalCall, LocalFit
 from ot_anneal._scipy import arguments
 
@@ -44,9 +42,9 @@ def count_parameters(bounds: Any, *more: Any) -> int | None:
 
 def box_of(bounds: Any, d: int) -> Array:
     """Return rows of (low, high)."""
-    sides = (bounds.lb, bounds.ub) if isinstance(bounds, optimize.Bounds) else bounds
-    sides = [np.asarray(side, dtype=float) for side in sides]
     is_object = isinstance(bounds, optimize.Bounds)
+    given = (bounds.lb, bounds.ub) if is_object else bounds
+    sides = [np.asarray(side, dtype=float) for side in given]
     if len(sides) != 2 or any(side.shape not in ((), (d,), (1,) * is_object) for side in sides):
         raise ValueError(
             f"bounds must be (lower, upper), each a number or {d} of them; got {bounds!r}."
@@ -93,7 +91,7 @@ def generator(rng: Any) -> np.random.Generator:
 
 
 def stop_rule(callback: Any) -> Callable[[Any], bool] | None:
-    arguments.optional_callable("callback", callback)
+    _checks.optional_callable("callback", callback)
     return None if callback is None else arguments.local_callback(callback, None)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ot_anneal._checks import Array
+from ot_anneal._core.clouds import joined
 from ot_anneal._core.energy import ranked
 from ot_anneal._core.status import Stop
 from ot_anneal._scipy.adapter import Adapter
@@ -136,7 +137,7 @@ class Generations:
     def _population(self) -> tuple[Array, Array]:
         """Return the best point and the lowest particles of all clouds, with inf if infeasible."""
         space, archive = self.adapter.search.space, self.adapter.search.archive
-        x, energies = map(np.concatenate, zip(archive.best, *self._clouds, strict=True))
+        x, energies = joined(archive.best, *self._clouds)
         x = space.snap(x)
         lowest: dict[bytes, int] = {}
         for i in energies.argsort(kind="stable").tolist():

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import optimize
 from scipy.optimize import OptimizeResult
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._fit.fitting import STOPPED, Fitting
-from ot_anneal._fit.residuals import Indices, Loss, Residuals, dense
+from ot_anneal._fit.residuals import Loss, Residuals, dense
 from ot_anneal._fit.scipy_calls import LocalSolver
 from ot_anneal._scipy import arguments, fit_arguments
 

@@ -102,7 +102,7 @@ def minimize(
     >>> ot_anneal.minimize(cost, bounds=space).params
     {'layers': 3, 'metal': 'tin'}
     """
-    arguments.optional_callable("callback", callback)
+    _checks.optional_callable("callback", callback)
     options = arguments.keywords("options", options) | more_options
     annealer = OTAnnealer(random_state=_take_seed(options))
     annealer.set_params(**_take_parameters(options, annealer))

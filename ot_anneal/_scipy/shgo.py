@@ -112,7 +112,7 @@ def shgo(
             f"sampling_method must be a callable or one of {_SAMPLING_METHODS}; "
             f"got {sampling_method!r}."
         )
-    arguments.optional_callable("callback", callback)
+    _checks.optional_callable("callback", callback)
     options = {k: v for k, v in arguments.keywords("options", options).items() if v is not None}
     keywords = arguments.keywords("minimizer_kwargs", minimizer_kwargs)
     keywords |= {name: options[name] for name in _DERIVATIVES if name in options}

@@ -6,10 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from ot_anneal._checks import Array, real_array
+from ot_anneal._checks import Array, Mask, real_array
 from ot_anneal._evaluation import returns
 
 EQUALITY_TOLERANCE = 1e-7
@@ -140,12 +139,12 @@ class ConstraintSet:
         self._count_rows(point)
         return _join([limit.split_jacobian(point) for limit in self.limits])
 
-    def kept(self, point: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def kept(self, point: Array) -> tuple[Mask, Mask]:
         """Say which inequalities and equalities are kept feasible. Any point shows the rows."""
         self._count_rows(point)
         return _join([limit.sort(limit.keep) for limit in self.limits])
 
-    def kept_linear(self) -> tuple[Array, Array, NDArray[np.bool_]] | None:
+    def kept_linear(self) -> tuple[Array, Array, Mask] | None:
         """Return the linear ones that are kept as ``rows @ x <= levels``, and which are equal."""
         parts = []
         for limit in self.limits:
@@ -190,6 +189,15 @@ def violations(ineq: Array, eq: Array) -> tuple[Array, Array]:
     beyond, off = ineq.max(axis=1, initial=0.0), np.abs(eq).max(axis=1, initial=0.0)
     largest = np.fmin(np.maximum(beyond, off), np.inf) + 0.0
     return largest, np.where((beyond <= 0) & (off <= EQUALITY_TOLERANCE), 0.0, largest)
+
+
+def is_feasible(ineq: Array, eq: Array) -> bool:
+    return not violations(ineq[None], eq[None])[1][0]
+
+
+def one_sided(ineq: Array, eq: Array) -> Array:
+    """Return columns that hold where they are at most 0. An equality has one for each side."""
+    return np.hstack([ineq, eq - EQUALITY_TOLERANCE, -eq - EQUALITY_TOLERANCE])
 
 
 def read_constraints(constraints: Any, d: int) -> ConstraintSet | None:

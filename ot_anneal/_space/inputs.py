@@ -4,9 +4,8 @@ from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array, real_array
+from ot_anneal._checks import Array, Mask, real_array
 from ot_anneal._space.named import Names
 
 
@@ -42,7 +41,7 @@ def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array | None, Array, Ar
     return start, lower, upper
 
 
-def read_flags(name: str, given: Any, d: int) -> NDArray[np.bool_]:
+def read_flags(name: str, given: Any, d: int) -> Mask:
     flags = real_array(False if given is None else given)
     if flags is None or flags.ndim > 1 or flags.size not in (1, d):
         raise ValueError(
@@ -54,7 +53,7 @@ def read_flags(name: str, given: Any, d: int) -> NDArray[np.bool_]:
     return np.broadcast_to(flags == 1, d)
 
 
-def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np.bool_]:
+def read_integrality(integrality: Any, lower: Array, upper: Array) -> Mask:
     integer = read_flags("integrality", integrality, len(lower))
     empty = integer & (np.ceil(lower) > upper)
     if empty.any():
@@ -67,8 +66,8 @@ def read_integrality(integrality: Any, lower: Array, upper: Array) -> NDArray[np
 
 
 def read_periodic(
-    given: Any, names: Names | None, lower: Array, upper: Array, integer: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+    given: Any, names: Names | None, lower: Array, upper: Array, integer: Mask
+) -> Mask:
     """Read flags, or the names of the periodic parameters."""
     listed = [given] if isinstance(given, str) else given
     if isinstance(listed, list | tuple | Set) and all(isinstance(one, str) for one in listed):

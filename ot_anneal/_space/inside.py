@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._space.constraints import KEPT_TOLERANCE
 from ot_anneal._space.named import Names
 from ot_anneal._space.region import LinearRegion
@@ -20,11 +19,11 @@ class Inside:
 
     def __init__(
         self,
-        linear: tuple[Array, Array, NDArray[np.bool_]],
+        linear: tuple[Array, Array, Mask],
         names: Names | None,
         ends: Array,
         scale: Array,
-        integer: NDArray[np.bool_],
+        integer: Mask,
     ) -> None:
         (rows, levels, equal), (lower, upper) = linear, ends
         self._read = read = np.flatnonzero(rows.any(axis=0))

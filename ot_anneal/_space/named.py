@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._space.variables import Listed, Variable, key_of, label_of, text_of, variable_of
 
 Params = dict[str, Any]
@@ -42,7 +42,7 @@ class Names:
         self._read(bounds, None, "")
         self.rest = np.array([variable.rest for variable in self.variables])
 
-    def active(self, x: Array) -> NDArray[np.bool_]:
+    def active(self, x: Array) -> Mask:
         active = np.ones(x.shape, dtype=bool)
         for i, (choice, option) in self.conditions.items():
             chosen = np.rint(x[..., choice]).clip(*self.variables[choice].bounds)

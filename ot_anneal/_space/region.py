@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 
 _EPS = float(np.finfo(float).eps)
 # An equality is off if it misses by this share of its terms.
@@ -42,7 +41,7 @@ class LinearRegion:
         self,
         rows: Array,
         levels: Array,
-        equal: NDArray[np.bool_],
+        equal: Mask,
         lower: Array,
         upper: Array,
         scale: Array,
@@ -81,7 +80,7 @@ class LinearRegion:
             return None
         return self._walk(landmarks[rng.integers(-len(landmarks) // 2, 0, n)], landmarks, rng)
 
-    def _by_newton(self, x: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def _by_newton(self, x: Array) -> tuple[Array, Mask]:
         """Solve for the multipliers, with discrete values held. Say where that has worked."""
         unit = self.scale * ~self._discrete
         normals, lengths = self._normals(unit)
@@ -165,10 +164,8 @@ class LinearRegion:
             rates = marks[one] - marks[other]
             haste = rates / np.maximum(room, 1e-100)
             # Two landmarks may be one point but for rounding, and then show no direction.
-            ahead, back = (
-                1 / haste.max(axis=1).clip(min=1e-3),
-                1 / haste.min(axis=1).clip(max=-1e-3),
-            )
+            ahead = 1 / haste.max(axis=1).clip(min=1e-3)
+            back = 1 / haste.min(axis=1).clip(max=-1e-3)
             lengths = rng.uniform(back, ahead)[:, None]
             x += lengths * (landmarks[one] - landmarks[other])
             room -= lengths * rates

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 from ot_anneal._space.inputs import (
     read_integrality,
     read_names,
@@ -147,6 +147,11 @@ class Space:
         )
         self.is_vast = bool((self.any_magnitude & (self.scale > _VAST)).any())
 
+    @property
+    def given(self) -> Array:
+        """The user's `start` as rows, of which there may be none."""
+        return np.empty((0, self.d)) if self.start is None else np.atleast_2d(self.start)
+
     def confine(self, constraints: Any) -> None:
         """From now on, sample and snap within the linear constraints that are kept feasible."""
         if constraints is None or (linear := constraints.kept_linear()) is None:
@@ -163,7 +168,7 @@ class Space:
         """Return points that the user gives as the search numbers them."""
         return points if self.names is None else self.names.rows(points)
 
-    def active(self, points: Array) -> NDArray[np.bool_]:
+    def active(self, points: Array) -> Mask:
         """Say which variables are in play at each point."""
         if self.names is None or not self.conditional:
             return np.ones(points.shape, dtype=bool)
@@ -205,7 +210,7 @@ class Space:
         points[:, axis] = labels[labels != x[axis]]
         return points
 
-    def part(self, kept: NDArray[np.bool_]) -> "Space":
+    def part(self, kept: Mask) -> "Space":
         """Return a plain box of some variables, in which a period is a long line."""
         part = copy.copy(self)
         part.d, part._focus, part.names, part._inside = int(kept.sum()), None, None, None
@@ -236,7 +241,7 @@ class Space:
         distance = np.abs(best - self._origin)
         self.scale = np.where(self.boxed, self.scale, np.maximum(self._least_scale, 2 * distance))
 
-    def focus(self, best: Array, small: NDArray[np.bool_]) -> None:
+    def focus(self, best: Array, small: Mask) -> None:
         """Tell points apart, and search half the time, at the size of these variables of `best`."""
         self._focus = np.where(small, best, np.inf) if small.any() else None
 

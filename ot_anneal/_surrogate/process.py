@@ -5,12 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Mask
 
 # The prior's usual length in one variable, and the logarithm of the noise's usual share.
 _LENGTH, _LOG_NOISE = 0.3, -6.0
@@ -39,7 +38,7 @@ class GaussianProcess:
     such kernel and no gradients, and takes far longer to revise its lengths.
     """
 
-    def __init__(self, unordered: NDArray[np.bool_]) -> None:
+    def __init__(self, unordered: Mask) -> None:
         self._unordered, self._labels, d = unordered, unordered.nonzero()[0], len(unordered)
         # Lengths that grow as √d keep the model simple in many variables (Hvarfner et al., 2024).
         lengths = _LENGTH * math.sqrt(d) * np.where(unordered, 2.0, 1.0)

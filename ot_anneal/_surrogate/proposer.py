@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core.energy import INFEASIBLE
 from ot_anneal._space.space import Space
 from ot_anneal._surrogate.merit import Merit
 from ot_anneal._surrogate.process import GaussianProcess
-from ot_anneal._surrogate.regions import Region, Rows, Terrain
+from ot_anneal._surrogate.regions import Region, Terrain
 from ot_anneal.schedules import Adaptive
 from ot_anneal.stage import Stage, gibbs_weights
 from ot_anneal.velocity._protocol import Velocity, displacement_of
@@ -60,7 +60,7 @@ class Evaluations(NamedTuple):
         return Evaluations(*(column[rows] for column in self))
 
 
-def digest(energies: Array) -> Rows:
+def digest(energies: Array) -> Indices:
     """Return the rows that stand for a long record: the lowest, the latest and a spread."""
     n, third = len(energies), _MOST_SEEN // 3
     if n <= _MOST_SEEN:
@@ -128,7 +128,7 @@ class Proposer:
         draws = rng.permutation(np.unique(draws, axis=0))
         return next(filter(is_new, draws), draws[0])
 
-    def _regions(self, kind: str, terrain: Terrain, order: Rows) -> Iterator[tuple[str, Region]]:
+    def _regions(self, kind: str, terrain: Terrain, order: Indices) -> Iterator[tuple[str, Region]]:
         """Yield the region whose turn it is, and the whole space in case that has nothing new."""
         n, d = len(order), self.space.d
         size = min(_LOCAL_SIZE + 2 * d, max(n // 2, d + _LEAST_SURPLUS), _LARGEST)

@@ -1,14 +1,12 @@
 """Where a stage looks: at the whole space, around the best point, or in another basin."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core.energy import INFEASIBLE
 from ot_anneal._space.space import Space
 
-Rows = NDArray[np.intp]
 # Two labels are as far apart as this share of a range.
 _LABEL_GAP = 0.5
 # No variable counts for more than this many times the median one, or less than its reciprocal.
@@ -41,7 +39,7 @@ class Region:
         The labels that lie beyond its reach, and so stay as they are at the centre.
     """
 
-    def __init__(self, space: Space, x: Array, rows: Rows, centre: int, reach: Array) -> None:
+    def __init__(self, space: Space, x: Array, rows: Indices, centre: int, reach: Array) -> None:
         self._space, self.rows, self.centre, self._at = space, np.sort(rows), centre, x[centre]
         self.fixed = space.unordered & (reach < _LABEL_GAP)
         reach = (
@@ -87,7 +85,7 @@ class Terrain:
         lag = weights @ np.linspace(-0.5, 0.5, len(x)) / (weights.sum() + 0.5)
         return float(np.clip(1 - lag / _POOR_LAG, 0, 1))
 
-    def whole(self, size: int, latest: Rows) -> Region:
+    def whole(self, size: int, latest: Indices) -> Region:
         """Model the best points, the latest, and others that cover the space."""
         rows = np.arange(len(self._x))
         if len(rows) > size:
@@ -117,7 +115,7 @@ class Terrain:
         k = rng.choice(len(rows), p=odds / odds.sum())
         return self._around(rows[k], self._spaced, size, _SHORT_OF * isolation[leads[k]])
 
-    def _around(self, centre: int, among: Rows, size: int, widest: float = np.inf) -> Region:
+    def _around(self, centre: int, among: Indices, size: int, widest: float = np.inf) -> Region:
         distances = self._distances(np.array([centre]), among)[0]
         # Labels make many ties, and of those the best points say most.
         nearest = distances.argsort(kind="stable")[:size]
@@ -129,7 +127,7 @@ class Terrain:
         better = np.tri(len(self._spaced), k=-1, dtype=bool)
         return self._distances(self._spaced, self._spaced).min(1, where=better, initial=np.inf)
 
-    def _distances(self, these: Rows, those: Rows) -> Array:
+    def _distances(self, these: Indices, those: Indices) -> Array:
         a, b, unordered = self._places[these], self._places[those], self._space.unordered
         distances = cdist(a * ~unordered, b * ~unordered, "chebyshev")
         for k in unordered.nonzero()[0]:

@@ -9,10 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core.clouds import joined
 from ot_anneal._core.strand import Batch
 from ot_anneal.dynamics._interpolant import predict_ranks
@@ -118,7 +117,7 @@ class EvolutionMover:
         moves = self._sheet.bend(x, moves, rng)
         return inherited(self.space, moves, stage, rates) if self._has_labels else moves
 
-    def _most_promising(self, moves: Array) -> NDArray[np.intp]:
+    def _most_promising(self, moves: Array) -> Indices:
         """Return, for each particle, the index of the candidate that is predicted to be lowest."""
         candidates, n, d = moves.shape
         lowest = min(n, _MODELLED // 2)

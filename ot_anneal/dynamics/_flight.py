@@ -6,12 +6,9 @@ form. A leg ends there, or at a wall, a redraw or the stage's end, and costs one
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core.objective import Objective
-
-Rows = NDArray[np.intp]
 
 # A particle's bound is this multiple of the largest curvature it has met, fading leg by leg.
 _MARGIN, _FADING = 2.0, 0.98
@@ -95,7 +92,7 @@ class Flight:
             swarm.jump(owed)
         return float(events.mean())
 
-    def _plan(self, rows: Rows) -> None:
+    def _plan(self, rows: Indices) -> None:
         swarm = self.swarm
         x, headings = swarm.x[rows], swarm.headings[rows]
         velocities = self.speed * headings + self.drift[rows]
@@ -122,7 +119,7 @@ class Flight:
         self.legs[rows] = legs = options.min(axis=0)
         self.bounds[rows] = np.maximum(start + growth * legs, 0)
 
-    def _fly(self, rows: Rows) -> None:
+    def _fly(self, rows: Indices) -> None:
         swarm = self.swarm
         origins, headings, legs = swarm.x[rows], swarm.headings[rows], self.legs[rows]
         x = origins + legs[:, None] * (self.speed * headings + self.drift[rows])

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal.stage import Stage
 
 
@@ -24,12 +23,12 @@ class Blocks(NamedTuple):
         arrays = stage.x[None], stage.whitened[None], stage.energies[None], stage.weights[None]
         return cls(*arrays, stage.next_beta, stage.rng)
 
-    def towards(self, destinations: NDArray[np.intp]) -> Array:
+    def towards(self, destinations: Indices) -> Array:
         """Return the movement of each particle to another of its group."""
         return np.take_along_axis(self.x, destinations[..., None], axis=1) - self.x
 
 
-def search_rows(edges: Array, points: Array) -> NDArray[np.intp]:
+def search_rows(edges: Array, points: Array) -> Indices:
     """Count, row by row, the sorted `edges` that are at most each point. All lie in [0, 1]."""
     rows = np.arange(len(edges))[:, None]
     # Complex numbers sort by real part first, so one search serves all rows with no rounding.
@@ -37,7 +36,7 @@ def search_rows(edges: Array, points: Array) -> NDArray[np.intp]:
     return found - rows * edges.shape[1]
 
 
-def draw_columns(plan: Array, rng: np.random.Generator) -> NDArray[np.intp]:
+def draw_columns(plan: Array, rng: np.random.Generator) -> Indices:
     """Draw a column for each row of a plan, or of a stack of plans, by the mass that it gets."""
     edges = cumulative(plan.reshape(-1, plan.shape[-1]))
     return (edges <= rng.random((len(edges), 1))).sum(axis=1).reshape(plan.shape[:-1])

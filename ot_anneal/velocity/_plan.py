@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 
 MAX_PARTICLES = 2000
 _MAX_ITERATIONS = 10_000_000
@@ -25,7 +24,7 @@ def check_size(n: int, name: str = "ExactTransport") -> None:
         )
 
 
-def optimal_plan(x: Array, weights: Array) -> tuple[Array, NDArray[np.intp]]:
+def optimal_plan(x: Array, weights: Array) -> tuple[Array, Indices]:
     """Return the plan for the squared distance, and the indices of the particles that get mass.
 
     The plan has a row for each particle, summing to 1, and a column for each of those indices.

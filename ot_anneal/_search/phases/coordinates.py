@@ -7,9 +7,8 @@ the box look past small bumps. One pass solves a separable bowl.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core import clouds
 from ot_anneal._core.differences import jacobian, slopes_and_curvatures
 from ot_anneal._local.line_search import parabola_vertex, search_line
@@ -75,9 +74,8 @@ def _try_weighted_mean(search: Search) -> None:
     """
     space, objective, observer = search.space, search.objective, search.observer
     if observer.cloud is None:
-        given = np.empty((0, space.d)) if space.start is None else np.atleast_2d(space.start)
         size = search.settings.n_particles or max(_SAMPLE, search.settings.width)
-        x = np.concatenate([given, space.sample(search.rng, max(size - len(given), 0))])
+        x = np.concatenate([space.given, space.sample(search.rng, max(size - len(space.given), 0))])
         observer.cloud = Cloud(x, objective.values(x))
     x = space.unwrap(clouds.lowest(observer.cloud).x, search.archive.best_x)
     objective.values(np.average(x, axis=0, weights=np.arange(len(x), 0, -1))[None])
@@ -91,7 +89,7 @@ class _Parabolas:
         # For steps in units of the scale.
         self._curvatures = np.full(search.space.d, np.nan)
 
-    def step(self, axes: NDArray[np.intp], widths: Array) -> None:
+    def step(self, axes: Indices, widths: Array) -> None:
         """Fit those of these axes through the best point, and try their joint minimum."""
         archive, objective = self._search.archive, self._search.objective
         through, energy = archive.best_x, archive.best_energy

@@ -7,11 +7,12 @@ from itertools import count
 import numpy as np
 
 from ot_anneal._checks import Array
-from ot_anneal._core.energy import value_of
+from ot_anneal._core.clouds import lowest
+from ot_anneal._core.energy import values_of
 from ot_anneal._core.memory import keys_of
 from ot_anneal._core.objective import Objective
 from ot_anneal._search.search import Search
-from ot_anneal._space.constraints import EQUALITY_TOLERANCE
+from ot_anneal._space.constraints import one_sided
 from ot_anneal._surrogate.proposer import FIRST_POINTS, PARTICLES, Evaluations, Proposer, digest
 from ot_anneal.stage import Cloud
 
@@ -47,7 +48,7 @@ def open_with_model(search: Search, descend: Callable[[], None]) -> None:
     first = min(most, round(max(first * stretch**2, _FIRST_SHARE * most)))
     with budget.at_most(first):
         follow_model(search)
-    if space.start is not None and len(guess := np.atleast_2d(space.start)) == 1:
+    if len(guess := space.given) == 1:
         search.archive.guess = Cloud(guess, search.objective.values(guess))
     descend()
     if most > first:
@@ -87,9 +88,7 @@ def follow_model(search: Search) -> None:
 def _begin(search: Search) -> None:
     """Evaluate the user's starting points, and a Latin hypercube if little is known."""
     objective, settings, space = search.objective, search.settings, search.space
-    given = np.empty((0, space.d))
-    if not search.restarts and space.start is not None:
-        given = np.atleast_2d(space.start)
+    given = space.given[:0] if search.restarts else space.given
     size = settings.n_particles or max(FIRST_POINTS, settings.width)
     missing = size - len(given) - len(objective.recent().x) - search.budget.pending
     first = np.concatenate([given, space.sample(search.rng, max(missing, 0))])
@@ -99,9 +98,8 @@ def _begin(search: Search) -> None:
 
 def _show_cloud(search: Search) -> Cloud:
     x, energies, _ = search.objective.recent()
-    lowest = energies.argsort(kind="stable")[: search.settings.n_particles or PARTICLES]
-    search.archive.cloud = cloud = Cloud(x[lowest], energies[lowest])
-    search.archive.cloud_best = cloud.best()
+    cloud = lowest(Cloud(x, energies), search.settings.n_particles or PARTICLES)
+    search.archive.cloud, search.archive.cloud_best = cloud, cloud.best()
     return cloud
 
 
@@ -109,10 +107,9 @@ def _evaluations(objective: Objective) -> Evaluations:
     x, energies, answers = objective.recent()
     rows = digest(energies)
     answers = [answers[i] for i in rows]
-    values, limits = np.array([value_of(a) for a in answers]), np.empty((len(rows), 0))
+    values, limits = values_of(answers), np.empty((len(rows), 0))
     if objective.constrained and answers:
-        ineq, eq = np.array([a.ineq for a in answers]), np.array([a.eq for a in answers])
-        limits = np.hstack([ineq, eq - EQUALITY_TOLERANCE, -eq - EQUALITY_TOLERANCE])
+        limits = one_sided(np.array([a.ineq for a in answers]), np.array([a.eq for a in answers]))
         # The constraints of a failure were never measured.
         limits[np.isnan(values) & (limits <= 0).all(axis=1)] = np.nan
     return Evaluations(x[rows], energies[rows], values, limits)
