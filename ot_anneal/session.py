@@ -206,7 +206,7 @@ class Session:
         asked = np.reshape([self._desk.waiting[ticket] for ticket in tickets], told.points.shape)
         if actual is None:
             made = told._replace(points=asked)
-        answers = answers_for(made, functions, functions)
+        answers: dict[int, Any] = answers_for(made, functions, functions)
         for i in np.flatnonzero((made.points != asked).any(axis=1)).tolist():
             answers[i] = Displaced(made.points[i], answers[i])
         self._last_told = {point.tobytes() for point in asked}

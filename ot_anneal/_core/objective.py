@@ -174,7 +174,8 @@ class Objective:
 
     def call(self, kind: Kind, points: Array) -> list[Any]:
         """Answer a whole batch that asks for `jac` or the constraints alone."""
-        answers, found = self.free_answers(kind, points, []), {}
+        answers = self.free_answers(kind, points, [])
+        found: dict[int, Answer] = {}
         rows = [i for i in range(len(points)) if i not in answers]
         try:
             if rows:

@@ -54,7 +54,8 @@ class Adapter:
         self.functions, self.space = run.functions, run.space
         self.reason: str | None = None
         self.derivatives: list[Array] = []
-        self._samples_inside, self._stated = samples_inside, self.functions.constraints
+        self._samples_inside = samples_inside
+        self._stated: Any = self.functions.constraints
         if self._stated is not None and (samples_inside or self._stated.keeps):
             run.admits, run.functions = self._admits, copy(self.functions)
             if samples_inside:
@@ -79,7 +80,7 @@ class Adapter:
         return result
 
     def _admits(self, point: Array, ineq: Array, eq: Array) -> bool:
-        stated: Any = self._stated
+        stated = self._stated
         # One inequality with `keep_feasible` keeps `func` within all of them.
         strict = stated.keeps and stated.kept(point)[0].any()
         if self._samples_inside:

@@ -38,6 +38,9 @@ class GaussianProcess:
     such kernel and no gradients, and takes far longer to revise its lengths.
     """
 
+    _level: Array
+    _amplitude: Array
+
     def __init__(self, unordered: Mask) -> None:
         self._unordered, self._labels, d = unordered, unordered.nonzero()[0], len(unordered)
         # Lengths that grow as √d keep the model simple in many variables (Hvarfner et al., 2024).

@@ -1,7 +1,7 @@
 """Choose points by stages of annealing, in which a model picks among the particles' moves."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -114,6 +114,7 @@ class Proposer:
         self._rest = seen.x[space.active(seen.x).argmax(axis=0), np.arange(space.d)]
         seen, pending = seen._replace(x=self._fill(seen.x)), self._fill(pending)
         terrain = Terrain(space, seen.x, seen.energies, self._models["whole", "value"].lengths)
+        turns: Sequence[tuple[str, float]]
         turns = _TURNS if number < (1 - _LAST_SHARE) * total else _LAST_TURNS
         turns = _POLISHED_TURNS if terrain.is_polished else turns
         turn, boldness = turns[number % len(turns)]
