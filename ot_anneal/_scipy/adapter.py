@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -55,8 +55,8 @@ class Adapter:
         self.reason: str | None = None
         self.derivatives: list[Array] = []
         self._samples_inside = samples_inside
-        self._stated: Any = self.functions.constraints
-        if self._stated is not None and (samples_inside or self._stated.keeps):
+        self._stated = stated = cast(Any, self.functions.constraints)
+        if stated is not None and (samples_inside or stated.keeps):
             run.admits, run.functions = self._admits, copy(self.functions)
             if samples_inside:
                 run.functions.fun = UndefinedOutside(self.functions)

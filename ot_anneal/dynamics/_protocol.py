@@ -44,7 +44,7 @@ class Launch:
     ...     def start(self, launch):
     ...         print(launch.restart, launch.given, launch.objective.space.scale)
     ...         return Metropolis().start(launch)
-    >>> annealer = OTAnnealer(dynamics=Talkative(), max_evals=50)
+    >>> annealer = OTAnnealer(dynamics=Talkative(), restarts=False)
     >>> result = annealer.minimize(lambda x: x[0] ** 2, x0=[1.0], bounds=[(-2, 3)])
     0 [[1.]] [5.]
     """
