@@ -57,7 +57,8 @@ class OTAnnealer(TunableMixin, BaseEstimator):
     max_time : float, optional
         The time limit in seconds. It does not interrupt an evaluation in progress.
     target : float, optional
-        Stop once `fun` is at or below this. With no stop rule, the run ends when restarts agree.
+        Stop once `fun` is at or below this. With no stop rule, the run ends once its best value
+        has stood for long enough, which is sooner if restarts agree on it.
     workers : int, map-like callable, concurrent.futures.Executor or dask Client, default=1
         What evaluates a batch. An int starts that many processes, and -1 one for each core. It
         never changes the result. With more than a few, set `max_pending` too.

@@ -28,6 +28,10 @@ class Landscape(NamedTuple):
         bumpy = (1 - smooth) * bowl * hilly
         return cls(smooth * bowl, smooth * (1 - bowl), bumpy, 1 - smooth - bumpy, separable)
 
+    @property
+    def suits_descents(self) -> float:
+        return self.smooth + self.wells
+
     def with_more_wells(self) -> Self:
         """Halve the belief in one bowl, as a higher minimum has been found."""
         return self._replace(smooth=self.smooth / 2, wells=self.wells + self.smooth / 2)

@@ -1,1 +1,1 @@
-"""Internal: local searches, written as generators so that several can share each batch."""
+"""Internal: local searches, in real and whole numbers and under constraints."""

@@ -53,7 +53,7 @@ def basinhopping(
     x0 : array_like
         The start.
     niter : int, default=100
-        The number of hops. In the first 100, the annealer rests once its restarts agree.
+        The number of hops. In the first 100, the annealer rests once its best value has settled.
     T : float, default=1.0
         The temperature of the Metropolis test on a hop.
     stepsize : float, default=0.5

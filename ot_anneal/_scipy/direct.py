@@ -72,7 +72,7 @@ def direct(
         The run ends once `func` is within the relative `f_min_rtol` of the known minimum `f_min`.
     vol_tol, len_tol : float
         The looser one sets the status, and the length of the search: 80 evaluations for each decade
-        of volume, or fewer if restarts agree, and then a last descent. If both are 0, or `f_min` is
+        of volume, or fewer once it settles, and then a last descent. If both are 0, or `f_min` is
         given, it goes on.
     callback : callable, optional
         ``callback(x)`` gets the best point after each iteration.

@@ -54,7 +54,7 @@ def dual_annealing(
     args : tuple, optional
         Further arguments of `func` and of its derivatives.
     maxiter : int, default=1000
-        An iteration is 2.5 evaluations for each variable. The run ends sooner if restarts agree,
+        An iteration is 2.5 evaluations for each variable. The run ends sooner once it settles,
         but not before as many iterations as `maxiter` has above 1,000.
     minimizer_kwargs : dict, optional
         Its ``jac`` and ``constraints`` serve the whole search. With any other key but ``args``,

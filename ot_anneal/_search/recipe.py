@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 
 from ot_anneal._search.cooling import is_adaptive
@@ -17,7 +17,7 @@ from ot_anneal._search.phases.descend import (
     descend_from_guess,
     polish,
 )
-from ot_anneal._search.phases.evolve import Evolution
+from ot_anneal._search.phases.evolve import Behind, Evolution
 from ot_anneal._search.phases.explore import Explore
 from ot_anneal._search.phases.hop import Hop
 from ot_anneal._search.phases.model import open_with_model
@@ -40,11 +40,11 @@ def default_search(search: Search, tuning: Tuning = TUNING) -> None:
     # A fixed schedule is followed to its end once, whatever that costs.
     with search.budget.capped(cap, deferred=not is_adaptive(settings.schedule)):
         if search.objective.noisy:
-            _search_under_noise(search)
+            _search_under_noise(search, tuning)
         elif settings.restarts:
             _Restarts(search, tuning).run()
         else:
-            _anneal_once(search, _polish_share, partial(_polish_basins, search))
+            _anneal_once(search, tuning.polish_share, partial(_polish_basins, search))
 
 
 class _Restarts:
@@ -58,10 +58,10 @@ class _Restarts:
         # These go on where they left off, from one turn to the next.
         self.gaussian, self.hop = Anneal(), Hop()
         self.sweep, self.explore = Sweep(), Explore()
-        self.behind: Evolution | None = None
         settings = search.settings
         limited = settings.spend and min(settings.max_evals, settings.max_time) < math.inf
         self.first_round = search.space.d * (tuning.long_round if limited else tuning.short_round)
+        self.behind = Behind(search, tuning, self.first_round)
 
     def run(self) -> None:
         search, settings, tuning = self.search, self.search.settings, self.tuning
@@ -73,14 +73,15 @@ class _Restarts:
             self.gaussian.run(search, stages=0)
             if is_fresh:
                 self._spend_small_budget()
-            with search.planned(), self._beside_evolution():
+            with search.planned(), self.behind.in_front():
                 self._open()
             longest = self.first_round
             while True:
                 # A fixed schedule gives its runs a length of their own.
                 with search.planned(longest if is_adaptive(settings.schedule) else math.inf) as n:
                     # An evolution that is under way has left the polish its share already.
-                    with search.budget.keep(0 if self.behind else _polish_share(search, n)):
+                    reserve = 0 if self.behind.evolution else tuning.polish_share(search, n)
+                    with search.budget.keep(reserve):
                         self._round()
                     if settings.polish:
                         polish(search)
@@ -97,12 +98,12 @@ class _Restarts:
             if (lent := self.tuning.early_descent(n, search.space.d)) > 0:
                 self._descend_early(lent)
             if n < math.inf:
-                self._put_evolution_behind()
+                self.behind.begin()
 
     def _descend_early(self, evaluations: float = math.inf) -> None:
         search = self.search
-        self._put_evolution_behind()
-        with self._beside_evolution(), search.budget.at_most(evaluations):
+        self.behind.begin()
+        with self.behind.in_front(), search.budget.at_most(evaluations):
             if search.settings.polish:
                 descend_from_guess(search)
                 descend_by_coordinates(search)
@@ -110,31 +111,16 @@ class _Restarts:
             else:
                 conclude(search, basins=10)
 
-    def _put_evolution_behind(self) -> None:
-        """Local searches leave most workers idle, so the first evolution runs behind them."""
-        search, settings = self.search, self.search.settings
-        is_wide = settings.asynchronous and settings.width > 1
-        if is_wide and is_adaptive(settings.schedule) and self.behind is None:
-            with search.planned(self.first_round) as n:
-                # Each step of a local search takes a whole turn of the workers.
-                share = n / (n + self.tuning.local_turns * settings.width)
-                length = n - share * (n - self.tuning.first_evolution(n, search.space.d))
-                self.behind = Evolution(search, length)
-                self.behind.put_behind(share)
-
-    def _beside_evolution(self) -> AbstractContextManager[None]:
-        return self.behind.beside() if self.behind else nullcontext()
-
     def _open(self) -> None:
         search, tuning, archive = self.search, self.tuning, self.search.archive
         probe(search)
-        self.gaussian.run(search, stages=_stages_before_descent(search))
+        self.gaussian.run(search, stages=tuning.stages_before_descent(search))
         if not search.settings.polish:
             return
         descend_from_guess(search)
         if search.space.is_vast:
             # A sample of such a box says little, and new starts are drawn from every decade.
-            self._hop_for(30)
+            self._hop_for(tuning.hops_if_vast)
         self._lend(tuning.first_descent, descend_from_best)
         if archive.minima.is_polished(archive.best_x):
             archive.landings.append(archive.best_energy)
@@ -170,14 +156,14 @@ class _Restarts:
             self._gaussian_clouds()
         for_clouds = tuning.gaussian_clouds.evaluations(search)
         for_evolution = tuning.first_evolution(budget.left - for_clouds, search.space.d)
-        with self._beside_evolution():
+        with self.behind.in_front():
             with budget.at_most(for_clouds / 2):
                 self._gaussian_clouds()
             if search.settings.polish:
                 self.explore.run_ahead(search)
         before = search.archive.best_energy
-        behind, self.behind = self.behind, None
-        (behind or Evolution(search, min(for_evolution, budget.left))).finish(tuning)
+        evolution = self.behind.take() or Evolution(search, min(for_evolution, budget.left))
+        evolution.finish(tuning)
         stop_if_settled(search)
         record = search.archive.best_energy
         # A cloud shows what it is worth only at its end.
@@ -218,9 +204,10 @@ class _Restarts:
             stop_if_settled(search)
 
     def _head_start(self) -> float:
-        search, landscape = self.search, self.search.archive.landscape
+        """Return the further hops that a gradient or a constraint calls for, for each variable."""
+        search = self.search
         if search.objective.has_jac:
-            return self.tuning.hops_with_gradient * (landscape.smooth + landscape.wells)
+            return self.tuning.hops_with_gradient * search.archive.landscape.suits_descents
         # A descent may have stopped short of the constraints, so count what they cut off too.
         hemmed_in = max(search.archive.is_at_constraint, search.archive.infeasible_share**2)
         return self.tuning.hops_at_constraint * hemmed_in
@@ -252,29 +239,10 @@ def _polish_basins(search: Search) -> None:
         polish(search, POLISHED)
 
 
-def _search_under_noise(search: Search) -> None:
+def _search_under_noise(search: Search, tuning: Tuning) -> None:
     """Differences and single comparisons mean nothing under noise, so it has phases of its own."""
     noisy = UnderNoise(search)
     if search.settings.restarts:
         noisy.run()
     else:
-        _anneal_once(search, _race_share, noisy.race)
-
-
-def _stages_before_descent(search: Search) -> int:
-    """A descent by differences costs enough to be worth up to three stages for a better start."""
-    most = 1 + 2 * search.archive.landscape.smooth
-    return math.ceil(min(round(most), search.budget.left / (40 * search.space.d)))
-
-
-def _polish_share(search: Search, evaluations: float) -> float:
-    """About ten gradients by differences, or where descents work, thirty rounds of the workers."""
-    landscape = search.archive.landscape
-    rounds = 3 * search.settings.width * (landscape.smooth + landscape.wells)
-    share = 10 * max(search.space.d, rounds) / evaluations
-    return min(0.3, max(0.02, share)) if search.settings.polish else 0.0
-
-
-def _race_share(search: Search, evaluations: float) -> float:
-    """A tenth, and all of what is too little for another annealing run."""
-    return min(1.0, 0.1 + 12 / evaluations)
+        _anneal_once(search, tuning.race_share, noisy.race)

@@ -16,7 +16,7 @@ _MESSAGES = {
     Status.TARGET: "Reached target={target:g}.",
     Status.MAX_EVALS: "Spent the budget of max_evals={max_evals} evaluations.",
     Status.MAX_TIME: "Reached the time limit of max_time={max_time:g} seconds.",
-    Status.DEFAULT_CAP: "Reached the default cap after {nfev} evaluations. "
+    Status.DEFAULT_CAP: "Stopped by the default rule after {nfev} evaluations. "
     "Set max_evals to search for longer.",
     Status.CALLBACK: "The callback stopped the run.",
     Status.UNBOUNDED: "fun returned -inf, so the problem has no finite minimum. "

@@ -8,8 +8,9 @@ from scipy.spatial.distance import cdist
 
 from ot_anneal._checks import Array
 from ot_anneal._search.loop import annealing_from
-from ot_anneal._search.phases.anneal import scatter, small_cloud
+from ot_anneal._search.phases.anneal import scatter
 from ot_anneal._search.search import Search
+from ot_anneal.dynamics._cma import small_cloud
 from ot_anneal.stage import Cloud
 
 # No one setting suits all landscapes, so each search draws its own from these ranges. They were

@@ -71,6 +71,7 @@ class Tuning:
     # Where a descent is cheap, or a cloud is slow to follow a constraint, hops get this many more.
     hops_with_gradient: float = 470
     hops_at_constraint: float = 250
+    hops_if_vast: float = 30
 
     # A round: Gaussian clouds, each followed by hops, and then the evolution on most of the rest.
     gaussian_clouds: Allowance = Allowance(
@@ -97,6 +98,21 @@ class Tuning:
 
     def first_evolution(self, evaluations: float, d: int) -> float:
         """Return the evolution's part of so many evaluations."""
-        least, most = self.first_evolution_share
+        (least, most), evaluations = self.first_evolution_share, max(evaluations, 0)
         share = evaluations / (evaluations + self.metric_evaluations * d * d)
         return evaluations * min(max(share, least), most)
+
+    def stages_before_descent(self, search: Search) -> int:
+        """A descent by differences is dear, and so worth up to three stages for a better start."""
+        most = 1 + 2 * search.archive.landscape.smooth
+        return math.ceil(min(round(most), search.budget.left / (40 * search.space.d)))
+
+    def polish_share(self, search: Search, evaluations: float) -> float:
+        """Ten gradients by differences, or where descents work, thirty turns of the workers."""
+        turns = 3 * search.settings.width * search.archive.landscape.suits_descents
+        share = 10 * max(search.space.d, turns) / evaluations
+        return min(0.3, max(0.02, share)) if search.settings.polish else 0.0
+
+    def race_share(self, search: Search, evaluations: float) -> float:
+        """Under noise: a tenth, and all of what is too little for another annealing run."""
+        return min(1.0, 0.1 + 12 / evaluations)

@@ -5,7 +5,7 @@ import math
 from sklearn.base import BaseEstimator
 
 from ot_anneal import _checks
-from ot_anneal.dynamics._cma import GaussianMover
+from ot_anneal.dynamics._cma import GaussianMover, small_cloud
 from ot_anneal.dynamics._evolution import EvolutionMover
 from ot_anneal.dynamics._labels import LabelledGaussianMover
 from ot_anneal.dynamics._protocol import Launch, Mover
@@ -13,9 +13,9 @@ from ot_anneal.dynamics._protocol import Launch, Mover
 # Population sizes of successive restarts, in multiples of that of CMA-ES. Large ones smooth over
 # local minima; the cycle returns to small ones, which are cheap and win on weakly structured
 # landscapes (as in BIPOP-CMA-ES).
-_SIZES = (2, 8, 16, 24, 32)
+_SIZES = (2, 8, 24, 40, 24, 40)
 # Beyond this the transport plan would cost more than all else in a stage.
-_MOST_PARTICLES = 256
+_MOST_PARTICLES = 400
 
 
 class AdaptiveDiffusion(BaseEstimator):
@@ -53,6 +53,6 @@ class AdaptiveDiffusion(BaseEstimator):
             return EvolutionMover(launch)
         noisy = launch.objective.noisy
         size = 2 * 3 ** min(restart, 4) if noisy else _SIZES[restart % len(_SIZES)]
-        n = min(size * (4 + int(3 * math.log(d))), _MOST_PARTICLES)
+        n = min(size * small_cloud(d), _MOST_PARTICLES)
         mover = LabelledGaussianMover if launch.objective.space.unordered.any() else GaussianMover
         return mover(launch.objective, launch.cloud(n), memory=1 - self.step)

@@ -19,6 +19,11 @@ from ot_anneal.stage import Cloud, Stage
 _STRAYS = 0.3
 
 
+def small_cloud(d: int) -> int:
+    """Return the default population of CMA-ES."""
+    return 4 + int(3 * math.log(d))
+
+
 class _Rates:
     """The learning rates of CMA-ES for n particles in d variables."""
 

@@ -21,7 +21,7 @@ from ot_anneal.dynamics._sheet import Sheet
 from ot_anneal.stage import Cloud, Stage
 
 # The first cloud has this many particles for the root of its budget, and the last this many.
-_PARTICLES_PER_ROOT, _FEWEST, _MOST = 0.9, 8, 200
+_PARTICLES_PER_ROOT, _FEWEST, _MOST = 0.9, 8, 400
 # The least distance between particles at first, as a root mean square share of the scale.
 _RADIUS = 0.12
 # The cloud and the radius shrink as this power of the budget left, the radius to 0 at this share.

@@ -1,6 +1,6 @@
 """Labels have no order, whatever the budget."""
 
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 import pytest
@@ -54,7 +54,8 @@ def test_the_neighbours_of_the_best_label_in_its_list_are_not_favoured(settings)
     bounds = {"a": list("abcdefghijklm"), "x": (-5, 5), "y": (-5, 5)}
     for seed in range(3):
         annealer(random_state=seed, **settings).minimize(fun, bounds=bounds)
-    others = [p["a"] for p in fun.points if p["a"] != "g"]
+    # A search along a real variable holds one label for dozens of points, so count changes.
+    others = [label for label, _ in groupby(p["a"] for p in fun.points) if label != "g"]
     # By chance, a third of them would be.
     assert np.mean([label in "efhi" for label in others]) < 0.45
 

@@ -12,6 +12,7 @@ from ot_anneal._search.cooling import new_cooling
 from ot_anneal._search.loop import Annealing
 from ot_anneal._search.search import Search
 from ot_anneal.dynamics import Launch
+from ot_anneal.dynamics._cma import small_cloud
 from ot_anneal.dynamics._labels import commonest
 from ot_anneal.stage import Cloud, Stage
 
@@ -119,11 +120,6 @@ class Anneal:
                 for mean in means:
                     mean[is_label] = commonest(search.space.snap(cloud.x)[:, is_label])
             archive.finalists = [*means, cloud.best().x[0]]
-
-
-def small_cloud(d: int) -> int:
-    """Return the default population of CMA-ES."""
-    return 4 + int(3 * math.log(d))
 
 
 def scatter(search: Search, centre: Array, deviation: float, n: int) -> Array:

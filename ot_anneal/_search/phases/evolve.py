@@ -3,6 +3,7 @@
 import math
 from contextlib import AbstractContextManager
 
+from ot_anneal._search.cooling import is_adaptive
 from ot_anneal._search.phases.anneal import Anneal
 from ot_anneal._search.phases.descend import conclude, descend_from_best
 from ot_anneal._search.search import Search
@@ -17,21 +18,6 @@ class Evolution:
         self.search, self.evaluations = search, search.budget.in_whole_batches(evaluations)
         self.anneal = Anneal(search.budget.used + math.ceil(self.evaluations), from_best)
         self._before = search.archive.best_energy
-
-    def put_behind(self, share: float) -> None:
-        """Let it use the workers that other phases leave idle, for this share of its length."""
-        search, self.anneal.shown = self.search, False
-        self._alone_from = search.budget.used + share * self.evaluations
-
-        def work() -> None:
-            search.archive.offer(Cloud(*search.objective.recent()[:2]))
-            self.anneal.run(search)
-
-        search.objective.dispatcher.put_behind(work)
-
-    def beside(self) -> AbstractContextManager[None]:
-        """Lend other phases what is left of their time in front of it."""
-        return self.search.budget.at_most(max(self._alone_from - self.search.budget.used, 0))
 
     def finish(self, tuning: Tuning) -> None:
         """Spend the rest of its evaluations. If it has set a record, refine that."""
@@ -48,6 +34,44 @@ class Evolution:
             _refine(search, self.evaluations, self._before, tuning)
         else:
             conclude(search)
+
+
+class Behind:
+    """With evaluations pending, runs the first evolution on the workers that others leave idle."""
+
+    def __init__(self, search: Search, tuning: Tuning, longest: float) -> None:
+        self.search, self.tuning, self._longest = search, tuning, longest
+        self.evolution: Evolution | None = None
+        self._alone_from = math.inf
+
+    def begin(self) -> None:
+        search, settings = self.search, self.search.settings
+        is_wide = settings.asynchronous and settings.width > 1
+        if self.evolution or not (is_wide and is_adaptive(settings.schedule)):
+            return
+        with search.planned(self._longest) as n:
+            # Each step of a local search takes a whole turn of the workers, so with few turns the
+            # other phases get little.
+            share = n / (n + self.tuning.local_turns * settings.width)
+            length = n - share * (n - self.tuning.first_evolution(n, search.space.d))
+        self.evolution = Evolution(search, length)
+        self._alone_from = search.budget.used + share * self.evolution.evaluations
+        anneal = self.evolution.anneal
+        anneal.shown = False
+
+        def work() -> None:
+            search.archive.offer(Cloud(*search.objective.recent()[:2]))
+            anneal.run(search)
+
+        search.objective.dispatcher.put_behind(work)
+
+    def in_front(self) -> AbstractContextManager[None]:
+        """Lend other phases what is left of their time in front of the evolution, if it runs."""
+        return self.search.budget.at_most(max(self._alone_from - self.search.budget.used, 0))
+
+    def take(self) -> Evolution | None:
+        evolution, self.evolution, self._alone_from = self.evolution, None, math.inf
+        return evolution
 
 
 def _refine(search: Search, evaluations: float, before: float, tuning: Tuning) -> None:

@@ -61,7 +61,7 @@ class Explore:
         ties = archive.count_ties()
         repeats = sum(energy <= tie for energy in archive.outcomes + archive.landings)
         # Where descents work, new starts are also the likeliest way to a lower minimum.
-        trust = 1.0 if repeats > 1 else archive.landscape.smooth + archive.landscape.wells
+        trust = 1.0 if repeats > 1 else archive.landscape.suits_descents
         share = _IF_TIED if ties > 1 else _IF_REPEATED * trust * ties
         settled = used - _SETTLED * self._found_at - _KEPT_BEHIND * search.space.d
         if self._spent >= share * settled * end / used:
