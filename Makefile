@@ -31,7 +31,7 @@ endif
 
 # The tests again, on the oldest versions that setup.cfg allows.
 test-oldest: $(OLDEST)/.test
-	$(OLDEST)/bin/pytest $(PARALLEL) -m "not gallery"
+	$(OLDEST)/bin/pytest $(PARALLEL) -m "not gallery" $(ARGS)
 
 # Open build/site/index.html afterwards. Any warning fails the build.
 # INVENTORIES is a folder or an address with copies of the inventories of NumPy, SciPy and so on.

@@ -265,8 +265,9 @@ class Session:
     def _is_rounded(self, point: Array) -> bool:
         """Say whether no number of a point has more than 13 digits."""
         numbers = self._space.names.numbers(point) if self._space.names else point
-        # The way to a named parameter's variable and back blurs the sixteenth digit.
-        return not any(abs(float(f"{v:.13g}") - v) > 4e-15 * abs(v) for v in numbers.tolist())
+        # The way to a named parameter's variable and back blurs the sixteenth digit, and at the
+        # end of a distribution the eleventh.
+        return all(_has_digits(v, 13, 4e-15) or _has_digits(v, 6, 1e-10) for v in numbers.tolist())
 
     def _tickets_of(self, points: Array) -> list[int]:
         """Match each told point with one that waits, however its digits have fared."""
@@ -295,3 +296,7 @@ class Session:
             taken[k] = np.inf
             found.append(tickets[k])
         return found
+
+
+def _has_digits(number: float, digits: int, blur: float) -> bool:
+    return not abs(float(f"{number:.{digits}g}") - number) > blur * abs(number)

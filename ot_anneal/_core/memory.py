@@ -1,5 +1,6 @@
 """The points that a run has evaluated lately, so that none is paid for twice."""
 
+from collections import deque
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -10,10 +11,15 @@ from ot_anneal._core.energy import energies_of, value_of
 from ot_anneal._space.space import Space
 
 _MOST_POINTS, _MOST_BYTES = 100_000, 2**25
+# A search returns to whole numbers at any time, but to real ones only soon after. For those the
+# memory holds so many points, and so many more for each variable.
+_REAL_POINTS, _REAL_POINTS_PER_VARIABLE = 800, 4
 # What Python's objects take for a point, besides its numbers.
 _BYTES_OF_OBJECTS = 200
 # When the memory is full, these shares of it stay.
-_LATEST, _LOWEST = 0.5, 0.01
+_LATEST, _LOWEST = 0.5, 0.05
+# So many of the latest roundings show an instrument's resolution.
+_MOST_ERRORS = 200
 
 
 class Recent(NamedTuple):
@@ -46,8 +52,11 @@ class Memory:
         self.answers: dict[bytes, Any] = {}
         self._keys: list[bytes] = []
         self._evaluated: list[Any] = []
-        self._capacity = _MOST_POINTS
-        self._errors: list[Array] = []
+        self._capacity = _REAL_POINTS + _REAL_POINTS_PER_VARIABLE * space.d
+        if space.has_integers:
+            self._capacity = _MOST_POINTS
+        self._errors: deque[Array] = deque(maxlen=_MOST_ERRORS)
+        self._displaced = 0
         self._resolution: Array | None = None
         self._weighed: set[type] = set()
         self._rng, self._radius = np.random.default_rng(0), 1.0
@@ -87,8 +96,9 @@ class Memory:
         if not self.noisy:
             self.answers[key] = answer
             self._errors.append(np.abs(error))
+            self._displaced += 1
             # If most evaluations are off, finer steps would only repeat an experiment.
-            if len(self._errors) > max(3, len(self._keys) / 2):
+            if self._displaced > max(3, len(self._keys) / 2):
                 self._resolution = np.quantile(self._errors, 0.75, axis=0)
 
     def rule_out(self, refusals: dict[bytes, Any]) -> None:

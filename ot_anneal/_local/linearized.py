@@ -162,7 +162,9 @@ class Linearized:
         if self._constraints is not None and self._constraints.has_jac:
             whole = section.objective.space
             stated = self._constraints.jacobians(whole.embed(whole.snap(section.whole(x))))
-            slopes[self.stated] = section.chained(x, np.concatenate(stated))
+            # A journal of other constraints may be replaying. Its next new line will refuse them.
+            if len(given := np.concatenate(stated)) == np.count_nonzero(self.stated):
+                slopes[self.stated] = section.chained(x, given)
         slopes[self.squares] = slopes[:, section.widths > 0] = np.nan
         if self.only is not None:
             slopes[~self.only] = 0.0

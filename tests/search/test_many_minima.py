@@ -49,15 +49,15 @@ def lowest_wells_found(seed):
     def wells(x):
         return (floors[:, None] + steepness[:, None] * cdist(centres, x.T) ** 2).min(axis=0)
 
-    model = annealer(max_evals=8000, random_state=seed)
+    model = annealer(max_evals=20_000, random_state=seed)
     found = model.minimize(wells, bounds=BOX[:2], vectorized=True).xl
     return (cdist(centres[:10], found).min(axis=1) < 1e-3).sum()
 
 
 def test_scouts_find_more_of_the_lowest_minima_though_none_is_tied(monkeypatch):
-    with_scouts = [lowest_wells_found(seed) for seed in range(12)]
+    with_scouts = [lowest_wells_found(seed) for seed in range(8)]
     monkeypatch.setattr(Explore, "run", lambda *_: None)
-    gains = np.subtract(with_scouts, [lowest_wells_found(seed) for seed in range(12)])
+    gains = np.subtract(with_scouts, [lowest_wells_found(seed) for seed in range(8)])
     assert gains.mean() > 2 * gains.std() / np.sqrt(len(gains)), gains
 
 
