@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from ot_anneal._search.phases import model
 
 settings.register_profile(
     "seeded",
@@ -8,3 +11,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def short_model():
+    """End the surrogate's turn early, in tests that are about something else. It is slow."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(model, "_MOST", 20)
+        yield

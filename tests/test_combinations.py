@@ -19,7 +19,10 @@ from scipy.stats import loguniform
 
 from ot_anneal import OTAnnealer, plots
 
-pytestmark = pytest.mark.filterwarnings("ignore:The first .* evaluations all failed")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The first .* evaluations all failed"),
+    pytest.mark.usefixtures("short_model"),
+]
 
 BOX = {"a": (0, 1), "b": (0, 1), "c": (0, 1), "angle": (0, 6), "n": (0, 4)}
 OPTIONS = {"plain": {}, "fine": {"rate": loguniform(0.01, 1)}, "coarse": {"rate": (1, 2)}}

@@ -14,6 +14,8 @@ from ot_anneal.schedules import Exponential
 from ot_anneal.velocity import ExactTransport, Grouped, NoControl, Resampling
 from tests.helpers import Recorder, annealer, bowl, bumpy, bumpy_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 sides = st.tuples(
     st.floats(-100, 100),
     st.sampled_from([0, 1e-9, 0.5, 3, 1e4]),

@@ -12,6 +12,8 @@ from scipy.stats import loguniform
 from ot_anneal.session import Session
 from tests.helpers import annealer, assert_same_run, bowl, bumpy
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOUNDS = [(-5, 4)] * 3
 
 

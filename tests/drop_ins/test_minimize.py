@@ -23,6 +23,8 @@ from ot_anneal._space.space import Space
 from ot_anneal.dynamics import AdaptiveDiffusion
 from tests.helpers import Recorder, bowl, bumpy, bumpy_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOX = [(-5, 4)] * 2
 START = [2.95, -3.93]
 

@@ -8,6 +8,8 @@ from benchmarks.suites.landscapes import eggholder
 from ot_anneal import shgo
 from tests.helpers import Recorder, bowl, bowl_gradient, bumpy, bumpy_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOX = [(-3, 4)] * 2
 
 

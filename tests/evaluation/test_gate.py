@@ -9,6 +9,8 @@ from scipy.optimize import NonlinearConstraint
 from ot_anneal import Status
 from tests.helpers import Recorder, annealer, assert_same_run, bowl, bowl_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOUNDS = [(-5, 4)] * 3
 CENTRE = np.array([2.0, -3.0, 1.0])
 

@@ -17,6 +17,8 @@ from scipy.optimize import LinearConstraint
 
 from tests.helpers import Recorder, annealer, assert_same_run, bowl, bumpy, bumpy_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOUNDS = [(-5, 4)] * 4
 PROBLEMS = {
     "plain": {},

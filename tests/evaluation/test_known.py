@@ -5,6 +5,8 @@ from scipy.optimize import LinearConstraint
 from ot_anneal import Status
 from tests.helpers import Recorder, annealer, assert_same_run, bowl, bumpy, bumpy_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOUNDS = [(-5, 4)] * 3
 POINTS = np.array([[1.0, 1, 1], [0, 0, 0], [2, -1, 3]])
 KNOWN = POINTS, [3.0, -7.0, np.nan]

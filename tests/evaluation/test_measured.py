@@ -9,6 +9,8 @@ from scipy.optimize import LinearConstraint
 from ot_anneal import Status
 from tests.helpers import Recorder, annealer, assert_same_run, bowl, bowl_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOUNDS = [(-2, 2)] * 3
 PROBLEM = {"bounds": BOUNDS, "n_constraints": 2}
 

@@ -8,6 +8,8 @@ from scipy.optimize import LinearConstraint
 from ot_anneal import Status, minimize
 from tests.helpers import Recorder, annealer, bowl, bumpy, bumpy_gradient
 
+pytestmark = pytest.mark.usefixtures("short_model")
+
 BOUNDS = [(-5, 4)] * 3
 PROBLEMS = {
     "plain": {},

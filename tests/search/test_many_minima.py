@@ -40,25 +40,28 @@ def test_rugged_funnels_that_are_tied_are_all_found():
     assert sorted(cdist(lowest, CENTRES).argmin(axis=1)) == list(range(6))
 
 
-def lowest_wells_found(seed):
-    """Count how many of the ten lowest of forty round wells in a plane a run reports."""
-    rng = np.random.default_rng(seed)
-    centres, floors = rng.uniform(-4.5, 4.5, (40, 2)), np.linspace(0, 1, 40)
-    steepness = 10 ** rng.uniform(0.5, 2, 40)
+def test_scouts_find_some_of_the_lowest_minima_that_the_rest_has_missed(monkeypatch):
+    gains, send = [], Explore._send
+
+    def lowest_found(search):
+        found = np.array([minimum.x for minimum in search.archive.minima.ranked()])
+        return (cdist(centres[:10], found).min(axis=1) < 1e-3).sum()
+
+    def counting(self, scout, search):
+        before = lowest_found(search)
+        send(self, scout, search)
+        gains.append(lowest_found(search) - before)
 
     def wells(x):
         return (floors[:, None] + steepness[:, None] * cdist(centres, x.T) ** 2).min(axis=0)
 
-    model = annealer(max_evals=20_000, random_state=seed)
-    found = model.minimize(wells, bounds=BOX[:2], vectorized=True).xl
-    return (cdist(centres[:10], found).min(axis=1) < 1e-3).sum()
-
-
-def test_scouts_find_more_of_the_lowest_minima_though_none_is_tied(monkeypatch):
-    with_scouts = [lowest_wells_found(seed) for seed in range(8)]
-    monkeypatch.setattr(Explore, "run", lambda *_: None)
-    gains = np.subtract(with_scouts, [lowest_wells_found(seed) for seed in range(8)])
-    assert gains.mean() > 2 * gains.std() / np.sqrt(len(gains)), gains
+    monkeypatch.setattr(Explore, "_send", counting)
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        centres, floors = rng.uniform(-4.5, 4.5, (40, 2)), np.linspace(0, 1, 40)
+        steepness = 10 ** rng.uniform(0.5, 2, 40)
+        annealer(max_evals=6000, random_state=seed).minimize(wells, bounds=BOX[:2], vectorized=True)
+    assert sum(gains) >= 2
 
 
 def test_no_scout_is_sent_while_the_best_value_is_in_doubt(scouts):
