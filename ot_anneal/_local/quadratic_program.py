@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import lstsq
-from scipy.optimize import nnls
 
 from ot_anneal._checks import Array, Indices, Mask
 from ot_anneal._space.constraints import EQUALITY_TOLERANCE, is_feasible
+from ot_anneal._space.nonnegative import nonnegative_weights
 from ot_anneal._space.space import Space
 
 # Missing a row by some distance counts as much as a step that is so many times longer.
@@ -35,7 +35,7 @@ def least_distance(normals: Array, gaps: Array, give: Array) -> tuple[Array, Arr
     norms, target = np.linalg.norm(table, axis=1), np.eye(1, len(table.T), len(table.T) - 1)[0]
     table /= norms[:, None]
     try:
-        weights = nnls(table.T, target)[0]
+        weights = nonnegative_weights(table.T, target)
     except (RuntimeError, ValueError, np.linalg.LinAlgError):
         return np.zeros(d), multipliers
     multipliers[rows] = size * weights / norms / max(((weights @ table - target) ** 2).sum(), 1e-30)

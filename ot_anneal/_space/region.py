@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ot_anneal._checks import Array, Mask
+from ot_anneal._space.nonnegative import nonnegative_weights
 
 _EPS = float(np.finfo(float).eps)
 # An equality is off if it misses by this share of its terms.
@@ -233,8 +233,9 @@ def _shortest_step(normals: Array, room: Array) -> Array | None:
     system = -np.vstack([normals[close].T, room[close] / size])
     target = np.eye(len(system))[-1]
     try:
-        weights, misfit = nnls(system, target, maxiter=10 * sum(system.shape))
+        weights = nonnegative_weights(system, target, maxiter=10 * sum(system.shape))
     except (RuntimeError, np.linalg.LinAlgError):
         return None
     residual = system @ weights - target
+    misfit = np.linalg.norm(residual)
     return -size * residual[:-1] / residual[-1] if 1e-7 < misfit < math.inf else None
