@@ -26,9 +26,15 @@ class Grain(NamedTuple):
 SMOOTH = Grain()
 
 
-def measure_grain(read: Callable[[Array], Array], space: Space, x: Array, values: Array) -> Grain:
+def measure_grain(
+    read: Callable[[Array], Array],
+    space: Space,
+    x: Array,
+    values: Array,
+    heading: Array | None = None,
+) -> Grain:
     """Return the grain of the coarsest of several functions; zeros if all are smooth."""
-    heading = space.heading(x)
+    heading = space.heading(x) if heading is None else heading
 
     def changes(step: float) -> Array:
         return np.abs(read(space.clip(x + step * heading)[None]).ravel() - values)

@@ -19,6 +19,8 @@ from ot_anneal._space.constraints import is_feasible
 
 # On coarse values, as a share of the scale.
 _LONGEST_PROBE = 0.05
+# The length of the probe that shows a way along the kept constraints.
+_HEADING = 1e-6
 _NEWTON_STEPS = 10
 
 
@@ -90,7 +92,14 @@ class Linearized:
     def feel_grain(self, x: Array) -> None:
         """Suit the differences to how coarse the functions are near `x`."""
         if read := self._known_slopes(x, self.values(x) * np.nan)[1]:
-            self.grain = measure_grain(read, self.space, self._inside, read(self._inside[None])[0])
+            inside, heading = self._inside, None
+            values = read(inside[None])[0]
+            if self.kept.any() and self.only is None:
+                # A step across a kept constraint is undone, and so would seem to change nothing.
+                heading = (self._probes_inside(_HEADING)[0] - inside) / _HEADING
+                # Along a kept equality its own row changes only by rounding.
+                values = np.where(self.kept & self.equal, np.nan, values)
+            self.grain = measure_grain(read, self.space, inside, values, heading)
             self._slopes = None
 
     def slopes(self, x: Array) -> Array:

@@ -93,7 +93,7 @@ def test_a_sample_fills_the_region_evenly(row, law):
     assert min(stats.kstest(x[:, i], law(i).cdf).pvalue for i in range(12)) > 1e-5
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_mixture_has_no_value_off_the_simplex(seed):
     fun = Recorder(lambda x: np.sum((x - [0.4, 0.25, 0.2, 0.1, 0.05, 0]) ** 2))
     search = annealer(max_evals=300, random_state=seed)
