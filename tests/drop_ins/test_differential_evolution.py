@@ -325,3 +325,13 @@ def test_constraints_that_cannot_reach_the_workers_stay_at_home():
     call["constraints"] = NonlinearConstraint(lambda x: x @ x, 1, 9)
     sent, serial = (differential_evolution(bowl, BOX, workers=w, **call) for w in (pickling_map, 1))
     assert (sent.fun, sent.nfev) == (serial.fun, serial.nfev)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_jac_is_zero_for_a_variable_that_fun_rounds(seed):
+    def terraced(x):
+        return (np.round(x[0]) - 2) ** 2 + np.sum((x[1:] - 0.3) ** 2) + x[1] * np.round(x[0]) / 9
+
+    result = differential_evolution(terraced, [(-5, 4)] * 4, seed=seed)
+    assert np.round(result.x[0]) == 2
+    np.testing.assert_allclose(result.jac, np.zeros(4), atol=1e-4)

@@ -48,7 +48,15 @@ def derivatives(search: Search, order: int) -> list[Array]:
     x, scale = section.through[section.moving], section.space.scale
     step = np.minimum(_STEP * np.maximum(np.abs(x), _LEAST_SIZE * scale), _LONGEST_STEP * scale)
     with search.observer.showing("descent"):
-        return (_from_gradients if section.has_jac else _from_values)(section, x, step, order)
+        found = (_from_gradients if section.has_jac else _from_values)(section, x, step, order)
+    # The section holds the variables that `fun` rounds, whose derivatives are zero.
+    moving = np.arange(search.space.d)[section.moving]
+    reals, padded = np.flatnonzero(~search.space.integer), []
+    for derivative in found:
+        whole = np.zeros((search.space.d,) * derivative.ndim)
+        whole[np.ix_(*[moving] * derivative.ndim)] = derivative
+        padded.append(whole[np.ix_(*[reals] * derivative.ndim)])
+    return padded
 
 
 def _from_gradients(section: Section, x: Array, step: Array, order: int) -> list[Array]:
