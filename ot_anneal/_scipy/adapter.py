@@ -14,7 +14,7 @@ from ot_anneal._checks import Array
 from ot_anneal._core.status import Status, Stop
 from ot_anneal._evaluation.workers import spread
 from ot_anneal._scipy.calls import ConstraintsAtHome, UndefinedOutside
-from ot_anneal._search.phases.derivatives import derivatives
+from ot_anneal._search.phases.derivatives import derivatives, padded
 from ot_anneal._search.search import Recipe, Search
 from ot_anneal.annealer import OTAnnealer
 
@@ -122,9 +122,7 @@ class Adapter:
         """Put zeros for the pinned and the integer variables into a gradient or a matrix."""
         free = self.space.free_part(np.arange(self.space.n_variables, dtype=float))
         moving = free[~self.space.integer].astype(int)
-        whole = np.zeros((self.space.n_variables,) * derivative.ndim)
-        whole[np.ix_(*[moving] * derivative.ndim)] = derivative
-        return whole
+        return padded(derivative, moving, self.space.n_variables)
 
     def user(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         """Call the user's code under the user's floating-point settings."""

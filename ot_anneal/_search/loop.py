@@ -24,11 +24,8 @@ class Annealing:
         space: Space,
     ) -> None:
         self.mover, self.velocity, self.cooling, self.rng = mover, velocity, cooling, rng
-        self.ceiling, self.space, self.jumps = (
-            ceiling,
-            space,
-            bool(getattr(velocity, "jumps", False)),
-        )
+        self.ceiling, self.space = ceiling, space
+        self.jumps = bool(getattr(velocity, "jumps", False))
 
     def advance(self) -> Stage | None:
         """Carry `mover.cloud` through the next stage and return that; None if the run is over."""

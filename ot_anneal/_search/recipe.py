@@ -109,7 +109,7 @@ class _Restarts:
                 descend_by_coordinates(search)
                 descend_from_best(search)
             else:
-                conclude(search, basins=10)
+                conclude(search, basins=POLISHED)
 
     def _open(self) -> None:
         search, tuning, archive = self.search, self.tuning, self.search.archive

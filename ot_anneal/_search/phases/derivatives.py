@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ot_anneal._checks import Array
+from ot_anneal._checks import Array, Indices
 from ot_anneal._core.differences import hessian, slopes_and_curvatures
 from ot_anneal._core.energy import values_of
 from ot_anneal._local.section import Section
@@ -50,13 +50,16 @@ def derivatives(search: Search, order: int) -> list[Array]:
     with search.observer.showing("descent"):
         found = (_from_gradients if section.has_jac else _from_values)(section, x, step, order)
     # The section holds the variables that `fun` rounds, whose derivatives are zero.
-    moving = np.arange(search.space.d)[section.moving]
-    reals, padded = np.flatnonzero(~search.space.integer), []
-    for derivative in found:
-        whole = np.zeros((search.space.d,) * derivative.ndim)
-        whole[np.ix_(*[moving] * derivative.ndim)] = derivative
-        padded.append(whole[np.ix_(*[reals] * derivative.ndim)])
-    return padded
+    reals = np.flatnonzero(~search.space.integer)
+    places = reals.searchsorted(np.arange(search.space.d)[section.moving])
+    return [padded(derivative, places, len(reals)) for derivative in found]
+
+
+def padded(derivative: Array, places: Indices, n: int) -> Array:
+    """Put a gradient or a matrix at these places among `n` variables, with zeros elsewhere."""
+    whole = np.zeros((n,) * derivative.ndim)
+    whole[np.ix_(*[places] * derivative.ndim)] = derivative
+    return whole
 
 
 def _from_gradients(section: Section, x: Array, step: Array, order: int) -> list[Array]:
